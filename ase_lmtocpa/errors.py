@@ -1,0 +1,9 @@
+"""The errors that every part of the package may raise."""
+
+
+class InputError(ValueError):
+    """The structure, the occupancies, a keyword or a file cannot be used; the message names the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """An iteration ran out of steps. The calculator reports it as ASE's `SCFError`."""
