@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.formula import VACANCY, Composition, format_composition, parse_composition
+from ase_lmtocpa.geometry import layer_numbers
 
 __all__ = ["format_composition", "get_occupancy", "parse_composition", "set_occupancy", "with_occupancy"]
 
@@ -97,8 +98,6 @@ def _where_mask(where: ArrayLike | slice, count: int) -> NDArray[np.bool_]:
 
 
 def _layer_mask(atoms: Atoms, layer: int | Sequence[int]) -> NDArray[np.bool_]:
-    from ase_lmtocpa.geometry import layer_numbers
-
     wanted = _flat_array(layer)
     if wanted.dtype.kind not in "iu":
         raise InputError(f"`layer` must be one or several integers, not {layer!r}")

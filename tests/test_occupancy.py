@@ -190,6 +190,26 @@ def test_bad_selection_changes_nothing(where):
     np.testing.assert_equal((slab.arrays, slab.info), (before.arrays, before.info))
 
 
+@pytest.mark.parametrize(("layer", "expected"), [(1, [CU, CU, FECO]), ([1, 3], [FECO, CU, FECO])])
+def test_layers_come_from_positions(layer, expected):
+    slab = copper()
+    slab.set_tags([1, 2, 3])
+    set_occupancy(slab, FECO, layer=layer)
+    assert get_occupancy(slab) == expected
+
+
+def test_where_within_a_layer():
+    slab = fcc100("Cu", size=(2, 1, 2))
+    set_occupancy(slab, FECO, where=[0, 2], layer=1)
+    assert get_occupancy(slab) == [CU, CU, FECO, CU]
+
+
+@pytest.mark.parametrize(("atoms", "layer"), [(copper(), 0), (copper(), [1, 4]), (copper(), 1.5), (bulk("Cu"), 1)])
+def test_bad_layer(atoms, layer):
+    with pytest.raises(InputError):
+        set_occupancy(atoms, FECO, layer=layer)
+
+
 def test_copies_and_results_are_independent():
     slab = overlayer()
     other = slab.copy()
