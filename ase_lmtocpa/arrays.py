@@ -1,0 +1,21 @@
+"""Array types, and the legend of the axes that end array names.
+
+    s spin            z complex energy   e spin and energy, flattened   k wave vector
+    i, j site         o orbit of symmetry-equivalent sites              q sphere: one component of one orbit
+    a, b orbital (l, m)    l angular momentum    L multipole (l, m)     p power of the energy, or its derivative
+    r radial point    v Cartesian direction      n item of a list (bonds, blocks, core states)
+
+`green_szqab`, for one, is a matrix in orbitals for each spin, energy and sphere. Units are Rydberg and bohr.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def fingerprint(array: Array, decimals: int = 7) -> bytes:
+    """A dictionary key that is equal for arrays that differ by rounding alone."""
+    return (np.round(array, decimals) + 0.0).tobytes()  # adding zero turns -0.0 into 0.0

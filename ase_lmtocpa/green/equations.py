@@ -1,0 +1,104 @@
+"""The equation g = (P - S - Gamma)^-1 of each kind of medium, recorded as a program for the lane kernel.
+
+P, the coherent potential function of each site, is the program's input per energy, and S(k) its input per k.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.kernels import algebra, lanes
+from ase_lmtocpa.kernels.algebra import Matrix
+from ase_lmtocpa.kernels.program import Block, Program, Recorder, Space
+from ase_lmtocpa.lattice.kpoints import KPoints
+from ase_lmtocpa.lattice.principal_layers import Attachment, Chain
+from ase_lmtocpa.lattice.structure_constants import Bonds, Couplings
+
+Pairs = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    program: Program
+    bonds: list[Bonds]
+    _packed: WeakKeyDictionary[KPoints, Array] = field(default_factory=WeakKeyDictionary)
+
+    def structure_constants(self, points: KPoints) -> Array:
+        """S(k) on the lanes, kept for as long as the points are."""
+        if points not in self._packed:
+            self._packed[points] = lanes.pack(np.stack([bonds.bloch_sum(points.k_kv) for bonds in self.bonds], axis=1))
+        return self._packed[points]
+
+    def __reduce__(self) -> tuple[type, tuple[Program, list[Bonds]]]:
+        return Equations, (self.program, self.bonds)
+
+
+class _Writer(Recorder):
+    """A recorder that gives each distinct set of bonds one place among the inputs."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.slots: dict[Bonds, int] = {}
+
+    def matrix(self, couplings: Couplings) -> Matrix:
+        return {key: Block(Space.PER_K, self.slots.setdefault(b, len(self.slots))) for key, b in couplings.items()}
+
+    def decimate(self, chain: Chain) -> tuple[list[Block], Matrix, Matrix]:
+        diagonal = [Block(Space.PER_ENERGY, int(i)) for i in chain.basis_i]
+        return diagonal, *algebra.decimate(self, diagonal, *map(self.matrix, (chain.within, chain.outward, chain.inward)))
+
+    def equations(self, matrix: Matrix, pairs: Pairs, summed: bool) -> Equations:
+        return Equations(self.finish([matrix[pair] for pair in pairs], summed), list(self.slots))
+
+
+def _embedded_pairs(attachment: Attachment) -> Pairs:
+    sites = sorted({i for i, _ in attachment.outward})
+    return tuple((i, j) for i in sites for j in sites)
+
+
+def embedding_equations(attachment: Attachment) -> Equations:
+    """Gamma = S g S: all that a half-crystal, with surface Green's function g, does to the sites next to it."""
+    write = _Writer()
+    diagonal, end, _ = write.decimate(attachment.chain)
+    touched = sorted({j for _, j in attachment.outward})
+    pairs = [(i, j) for i in touched for j in touched]
+    green = algebra.resolvent(write, diagonal, end, pairs)
+    outward = algebra.product(write, write.matrix(attachment.outward), {pair: green[pair] for pair in pairs})
+    return write.equations(algebra.product(write, outward, write.matrix(attachment.inward)), _embedded_pairs(attachment), False)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Sites with couplings among them, in a crystal or a stack, and the stack's attachments below and above."""
+
+    sites: int
+    couplings: Couplings
+    attachments: tuple[Attachment | None, ...] = ()
+
+    def __call__(self, pairs: Pairs, summed: bool) -> Equations:
+        write = _Writer()
+        coupling = write.matrix(self.couplings)
+        for space, attachment in zip((Space.FIRST, Space.SECOND), self.attachments):
+            if attachment is not None:
+                embedding = {pair: Block(space, slot) for slot, pair in enumerate(_embedded_pairs(attachment))}
+                coupling = algebra.combination(write, coupling, embedding)
+        diagonal = [Block(Space.PER_ENERGY, i) for i in range(self.sites)]
+        return write.equations(algebra.resolvent(write, diagonal, coupling, pairs), pairs, summed)
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedHalves:
+    """A crystal as two joined half-crystals: it has a surface's k points, and so shares that surface's errors."""
+
+    chain: Chain
+
+    def __call__(self, pairs: Pairs, summed: bool) -> Equations:
+        write = _Writer()
+        diagonal, _, middle = write.decimate(self.chain)
+        return write.equations(algebra.resolvent(write, diagonal, middle, pairs), pairs, summed)
+
+
+Layout = Callable[[Pairs, bool], Equations]  # the blocks g_ij of these pairs, summed over k or not

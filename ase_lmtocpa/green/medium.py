@@ -1,0 +1,64 @@
+"""A medium turns the coherent potential functions of all sites into their Green's functions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.green.equations import Equations
+from ase_lmtocpa.green.sampling import Grid
+from ase_lmtocpa.kernels import lanes, machine
+from ase_lmtocpa.lattice.kpoints import KPoints
+from ase_lmtocpa.lattice.symmetry import Symmetry
+
+Embedding = list[dict[int, Array]]  # for each spin and energy, packed blocks; one spin serves both if they are equal
+_RESOLVED_BYTES = 2**24  # of k-resolved blocks held at a time
+
+
+def embed(equations: Equations, grid: Grid, coherent_sziab: Array) -> Embedding:
+    """Decimate a half-crystal whose sites have these potential functions."""
+    embedding: Embedding = [{} for _ in coherent_sziab]
+    for z_n, points in grid:
+        for blocks, coherent_ziab in zip(embedding, coherent_sziab):
+            packed = machine.run(equations.program, coherent_ziab[z_n], equations.structure_constants(points), points.weight_k)
+            blocks.update(zip(z_n.tolist(), packed))
+    return embedding
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """`equations` give the on-site blocks, summed over k."""
+
+    equations: Equations
+    symmetry: Symmetry
+    grid: Grid
+    embeddings: tuple[Embedding | None, ...] = ()
+
+    def _run(self, equations: Equations, points: KPoints, coherent_sziab: Array, s_e: Array, z_e: Array) -> Array:
+        ends = [end and [end[s % len(end)][z] for s, z in zip(s_e.tolist(), z_e.tolist())] for end in self.embeddings]
+        constants = equations.structure_constants(points)
+        return machine.run(equations.program, coherent_sziab[s_e, z_e], constants, points.weight_k, *ends)
+
+    def onsite(self, coherent_szoab: Array, active_sz: Array | None = None) -> Array:
+        """The on-site Green's functions; with a mask, those of the active spins and energies alone, as `[e, o, a, b]`."""
+        mask_sz = np.ones(coherent_szoab.shape[:2], dtype=bool) if active_sz is None else active_sz
+        coherent_sziab = self.symmetry.expand(coherent_szoab)
+        sums_sziab = np.empty(coherent_sziab.shape, dtype=complex)
+        for z_n, points in self.grid:
+            s_e, n_e = np.nonzero(mask_sz[:, z_n])
+            if len(s_e):
+                sums_sziab[s_e, z_n[n_e]] = self._run(self.equations, points, coherent_sziab, s_e, z_n[n_e])
+        onsite_eoab = self.symmetry.symmetrize(sums_sziab[mask_sz])
+        return onsite_eoab.reshape(coherent_szoab.shape) if active_sz is None else onsite_eoab
+
+    def resolved(self, equations: Equations, coherent_szoab: Array) -> Iterator[tuple[int, int, KPoints, Array]]:
+        """For each spin and energy, the k points and the blocks `[k, pair, a, b]` that `equations` store."""
+        coherent_sziab = self.symmetry.expand(coherent_szoab)
+        for z_n, points in self.grid:
+            each = len(points) * equations.program.output_blocks * coherent_szoab[0, 0, 0].nbytes
+            for chunk_n in np.array_split(z_n, min(len(z_n), 1 + len(z_n) * each // _RESOLVED_BYTES)):
+                for s in range(len(coherent_szoab)):
+                    packed = self._run(equations, points, coherent_sziab, np.full(len(chunk_n), s), chunk_n)
+                    for z, blocks in zip(chunk_n.tolist(), packed):
+                        yield s, z, points, lanes.unpack(blocks, len(points))

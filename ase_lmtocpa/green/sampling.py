@@ -1,0 +1,77 @@
+"""Where Green's functions are evaluated: a contour of energies, and a k mesh for each energy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.lattice import kpoints
+from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
+
+# A k sum's error falls as exp(-L Im z / v), where L is the width of the mesh's supercell and v a band velocity.
+# This is L Im z, in sphere radii times Rydberg, for an error near 1e-6; it scales as 1/radius^2 with the bands.
+_CONVERGED_SPAN = 30.0
+
+
+@dataclass(frozen=True)
+class Contour:
+    """Gauss-Legendre points on the half circle from `depth` below the Fermi level up to it.
+
+    The integral of a Green's function along the real axis is the sum of `weight_z` times its values.
+    """
+
+    depth: float
+    points: int
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        x, weight = np.polynomial.legendre.leggauss(self.points)
+        circle = self.depth / 2 * np.exp(0.5j * np.pi * (1 - x))
+        return circle - self.depth / 2, -0.5j * np.pi * circle * weight
+
+    @property
+    def offset_z(self) -> Array:
+        """The energies, from the Fermi level; the last is closest to it."""
+        return self._rule[0]
+
+    @property
+    def weight_z(self) -> Array:
+        return self._rule[1]
+
+    @property
+    def clearance_z(self) -> Array:
+        """Roughly, the distance to the nearest state: the lower end of the contour lies below all bands."""
+        return np.maximum(self.offset_z.imag, (self.offset_z.real < -self.depth / 2) * self.depth / 3)
+
+
+Grid = list[tuple[Array, KPoints]]  # indices of energies, and the k points that they share
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """A Brillouin zone with its point group. `radius` is the mean sphere radius."""
+
+    cell: Array
+    rotation_nvv: Array
+    radius: float
+
+    def spanning(self, radii: float) -> Mesh:
+        return kpoints.spanning(self.cell, radii * self.radius, self.rotation_nvv)
+
+    def points(self, mesh: Mesh) -> KPoints:
+        return mesh.irreducible(self.cell, self.rotation_nvv)
+
+    def grid(self, finest: Mesh, clearance_z: Array) -> Grid:
+        """`finest` near the real axis, and coarser meshes wherever those are converged."""
+        needed_z = _CONVERGED_SPAN / (clearance_z * self.radius**2)
+        rung_z = np.ceil(2 * np.log2(np.maximum(needed_z, 11.0) / 11.0)).clip(max=20)
+        grid: Grid = []
+        remaining = np.ones(len(clearance_z), dtype=bool)
+        for rung in np.unique(rung_z):
+            mesh = self.spanning(11.0 * 2 ** (rung / 2))
+            if mesh.size(self.cell) > 0.8 * finest.size(self.cell):
+                break
+            grid.append((np.flatnonzero(rung_z == rung), self.points(mesh)))
+            remaining &= rung_z != rung
+        return grid + [(np.flatnonzero(remaining), self.points(finest))] * bool(remaining.any())

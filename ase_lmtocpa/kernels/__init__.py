@@ -1,0 +1,1 @@
+"""Batches of small complex matrices on vector lanes. Knows no physics."""

@@ -1,0 +1,107 @@
+"""Executes a `Program` for many energies and k points."""
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.compilation import compiled
+from ase_lmtocpa.errors import ConvergenceError
+from ase_lmtocpa.kernels import threads, vector
+from ase_lmtocpa.kernels.lanes import empty_blocks
+from ase_lmtocpa.kernels.program import Operation, Program, Space
+from ase_lmtocpa.kernels.vector import ENTRY_BYTES, LANES
+
+MAX_REPEATS = 60
+_NEGLIGIBLE = 1e-17  # product of two squared norms
+_MULTIPLY, _COMBINE, _INVERT, _ACCUMULATE, _MEASURE, _REPEAT = (int(operation) for operation in Operation)
+_SPACES = len(Space)
+
+
+@compiled
+def _execute(size: tuple[int, ...], code: Array, loop_start: int, bases: Array, weights: int) -> bool:
+    """Run the program once, on one group of lanes. False if its loop did not end."""
+    block_bytes = len(size) ** 2 * ENTRY_BYTES
+    line = repeats = 0
+    first_norm = second_norm = 0.0
+    while line < len(code):
+        operation, sign = code[line, 0], float(code[line, 1])
+        target = bases[code[line, 2]] + code[line, 3] * block_bytes
+        addend = bases[code[line, 4]] + code[line, 5] * block_bytes
+        left = bases[code[line, 6]] + code[line, 7] * block_bytes
+        if operation == _MULTIPLY:
+            vector.multiply(size, target, addend, sign, left, bases[code[line, 8]] + code[line, 9] * block_bytes)
+        elif operation == _COMBINE:
+            vector.combine(size, target, addend, sign, left)
+        elif operation == _INVERT:
+            if target != left:
+                vector.combine(size, target, addend, sign, left)
+            vector.invert(size, target)
+        elif operation == _ACCUMULATE:
+            vector.accumulate(size, target, weights, left)
+        elif operation == _MEASURE:
+            norm = vector.square_norm(size, left)
+            first_norm += norm if sign > 0 else 0.0
+            second_norm += norm if sign < 0 else 0.0
+        elif not first_norm * second_norm < _NEGLIGIBLE:
+            repeats += 1
+            if repeats == MAX_REPEATS:
+                return False
+            line, first_norm, second_norm = loop_start - 1, 0.0, 0.0
+        line += 1
+    return True
+
+
+@compiled
+def _run_energy(
+    size: tuple[int, ...], code: Array, loop_start: int, bases: Array, strides: Array, weights: Array,
+    matrices: Array, spread: Array, lane_sums: Array, sums: Array,
+) -> bool:  # fmt: skip
+    """Run the program for all k at one energy; `strides` are the bytes from one group of lanes to the next."""
+    for entry in range(matrices.size):
+        for lane in range(LANES):
+            spread[entry * LANES + lane] = matrices[entry]
+    for entry in range(lane_sums.size):
+        lane_sums[entry] = 0.0
+    for group in range(weights.size // LANES):
+        if not _execute(size, code, loop_start, bases, np.int64(weights.ctypes.data) + group * LANES * 8):
+            return False
+        for space in range(_SPACES):
+            bases[space] += strides[space]
+    for entry in range(sums.size):
+        total = 0.0
+        for lane in range(LANES):
+            total += lane_sums[entry * LANES + lane]
+        sums[entry] = total
+    return True
+
+
+def run(
+    program: Program, per_energy_enab: Array, per_k: Array, weights_k: Array,
+    first: list[Array] | None = None, second: list[Array] | None = None,
+) -> Array:  # fmt: skip
+    """Execute `program`. `per_k` holds packed blocks, and `first` and `second` such an array for each energy.
+
+    Returns the weighted sums over k, `[energy, output, a, b]`, or else packed blocks for each energy.
+    """
+    energies, inputs, n, _ = per_energy_enab.shape
+    matrices = np.ascontiguousarray(per_energy_enab, dtype=complex).view(float).reshape(energies, -1)
+    weights = np.concatenate([weights_k, np.zeros(-len(weights_k) % LANES)])
+    summed = program.output_blocks if program.sums_over_k else 0
+    sums = np.empty((energies, summed * 2 * n * n))
+    stored = empty_blocks((energies, len(per_k), program.output_blocks - summed), n)
+
+    def work(indices: threads.Tasks) -> None:
+        scratch, spread, lane_sums = (empty_blocks((m,), n).ravel() for m in (program.work_blocks, inputs, summed))
+        scratch[: 2 * LANES * n * n] = 0.0
+        bases = np.array([a.ctypes.data for a in (scratch, spread, per_k, scratch, scratch, lane_sums)], dtype=np.int64)
+        strides = np.array([0, 0, per_k.strides[0], 0, 0, 0], dtype=np.int64)
+        varying = {Space.FIRST: first, Space.SECOND: second, Space.OUTPUT: None if summed else stored}
+        for e in indices:
+            for space, arrays in varying.items():
+                if arrays is not None:
+                    bases[space], strides[space] = arrays[e].ctypes.data, arrays[e].strides[0]
+            arguments = (bases.copy(), strides, weights, matrices[e], spread, lane_sums, sums[e])
+            if not _run_energy((0,) * n, program.code, program.loop_start, *arguments):
+                raise ConvergenceError(f"a half-crystal was not converged by {MAX_REPEATS} doublings of its depth")
+
+    threads.share(work, energies, cost=len(program.code) * len(per_k) * energies * n**3)
+    return sums.view(complex).reshape(energies, summed, n, n) if summed else stored

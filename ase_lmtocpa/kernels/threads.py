@@ -1,0 +1,85 @@
+"""Threads for the compiled kernels. BLAS is held to one thread meanwhile, so that the two do not compete."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+Tasks = Iterator[int]
+
+_WORTH_A_THREAD = 1_000_000  # complex multiplications per lane: about a millisecond
+_count: ContextVar[int] = ContextVar("threads", default=1)
+
+
+def default_count() -> int:
+    """OMP_NUM_THREADS, or else the processors that this process may use."""
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas:
+    """BLAS limits belong to the process, so the first calculator in sets them and the last one out restores them."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _blas().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def using(count: int | None) -> Iterator[None]:
+    """Let the kernels called from this thread run on `count` threads."""
+    token = _count.set(count or default_count())
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _count.reset(token)
+
+
+def share(work: Callable[[Tasks], None], tasks: int, cost: float) -> None:
+    """Call `work` on several threads, which draw the numbers below `tasks` from one queue."""
+    queue = iter(range(tasks))
+    errors: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            work(queue)
+        except BaseException as error:  # Ctrl-C too: emptying the queue stops the other threads promptly
+            errors.append(error)
+            list(queue)
+
+    count = min(_count.get(), tasks, 1 + int(cost // _WORTH_A_THREAD))
+    others = [threading.Thread(target=drain) for _ in range(count - 1)]
+    for thread in others:
+        thread.start()
+    drain()
+    for thread in others:
+        thread.join()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,182 @@
+"""Vector instructions for *blocks*: n x n complex matrices stored as `[row, column, re/im, lane]`.
+
+Each lane holds a different matrix, so every instruction does useful work on all lanes. The functions here are numba
+intrinsics that take the addresses of blocks. `size` is a tuple of length n: its type fixes n at compile time.
+LLVM splits the vectors on a processor with narrower registers.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 4
+ENTRY_BYTES = 2 * LANES * 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(64)
+_TILE_ROWS, _TILE_COLUMNS = 2, 2  # 8 accumulators and 6 operands fill the 16 registers of AVX2
+
+Entry = tuple[Any, Any]  # real and imaginary vectors
+
+
+class _Emitter:
+    """Writes LLVM instructions for complex entries of n x n blocks."""
+
+    def __init__(self, builder: Any, n: int) -> None:
+        self.builder, self.n = builder, n
+        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        self._fma = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f64")
+
+    def _pointer(self, block: Any, row: Any, column: Any, part: int) -> Any:
+        pointer = self.builder.inttoptr(block, _VECTOR.as_pointer())
+        for index, stride in ((row, 2 * self.n), (column, 2), (part, 1)):
+            index = _INDEX(index) if isinstance(index, int) else index
+            pointer = self.builder.gep(pointer, [self.builder.mul(index, _INDEX(stride))])
+        return pointer
+
+    def load(self, block: Any, row: Any, column: Any) -> Entry:
+        real, imag = (self.builder.load(self._pointer(block, row, column, part), align=8) for part in (0, 1))
+        return real, imag
+
+    def store(self, block: Any, row: Any, column: Any, entry: Entry) -> None:
+        for part in (0, 1):
+            self.builder.store(entry[part], self._pointer(block, row, column, part), align=8)
+
+    def spread(self, scalar: Any) -> Any:
+        vector = _VECTOR(None)
+        for lane in range(LANES):
+            vector = self.builder.insert_element(vector, scalar, _INDEX(lane))
+        return vector
+
+    def fma(self, a: Any, b: Any, c: Any) -> Any:
+        return self.builder.call(self._fma, [a, b, c])
+
+    def negative(self, a: Entry) -> Entry:
+        return self.builder.fneg(a[0]), self.builder.fneg(a[1])
+
+    def multiply_add(self, a: Entry, b: Entry, c: Entry | None) -> Entry:
+        real, imag = (self.builder.fmul(a[0], b[p]) if c is None else self.fma(a[0], b[p], c[p]) for p in (0, 1))
+        return self.fma(self.builder.fneg(a[1]), b[1], real), self.fma(a[1], b[0], imag)
+
+    def scale_add(self, factor: Any, a: Entry, c: Entry) -> Entry:
+        return self.fma(factor, a[0], c[0]), self.fma(factor, a[1], c[1])
+
+    def square(self, a: Entry) -> Any:
+        return self.fma(a[0], a[0], self.builder.fmul(a[1], a[1]))
+
+    def reciprocal(self, a: Entry) -> Entry:
+        scale = self.builder.fdiv(_VECTOR([1.0] * LANES), self.square(a))
+        return self.builder.fmul(a[0], scale), self.builder.fneg(self.builder.fmul(a[1], scale))
+
+    @contextmanager
+    def loop(self, count: int) -> Iterator[Any]:
+        with cgutils.for_range(self.builder, _INDEX(count)) as loop:
+            yield loop.index
+
+    def tiles(self, width: int, body: Callable[[list[Any]], None]) -> None:
+        """Emit `body` for groups of `width` indices that cover 0..n."""
+        with self.loop(self.n // width) as tile:
+            first = self.builder.mul(tile, _INDEX(width))
+            body([self.builder.add(first, _INDEX(offset)) for offset in range(width)])
+        if self.n % width:
+            body(list(range(self.n - self.n % width, self.n)))
+
+
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(_Emitter(builder, len(signature.args[0])), *arguments[1:])
+
+    return generate
+
+
+def _emit_multiply(out: _Emitter, target: Any, addend: Any, sign: Any, left: Any, right: Any) -> None:
+    factor = out.spread(sign)
+
+    def tile(rows: list[Any], columns: list[Any]) -> None:
+        sums: dict[tuple[int, int], Entry] = {}
+        for inner in range(out.n):
+            lefts = [out.load(left, row, inner) for row in rows]
+            for j, column in enumerate(columns):
+                entry = out.load(right, inner, column)
+                for i in range(len(rows)):
+                    sums[i, j] = out.multiply_add(lefts[i], entry, sums.get((i, j)))
+        for (i, j), total in sums.items():
+            out.store(target, rows[i], columns[j], out.scale_add(factor, total, out.load(addend, rows[i], columns[j])))
+
+    out.tiles(_TILE_ROWS, lambda rows: out.tiles(_TILE_COLUMNS, lambda columns: tile(rows, columns)))
+
+
+def _emit_invert(out: _Emitter, block: Any) -> None:
+    """Gauss-Jordan elimination in place, without pivoting."""
+    zero = _VECTOR([0.0] * LANES)
+    with out.loop(out.n) as pivot:
+        scale = out.reciprocal(out.load(block, pivot, pivot))
+        out.store(block, pivot, pivot, (_VECTOR([1.0] * LANES), zero))
+        for column in range(out.n):
+            out.store(block, pivot, column, out.multiply_add(scale, out.load(block, pivot, column), None))
+        with out.loop(out.n - 1) as step:  # starts at the next pivot's row, so that its division is not waited for
+            row = out.builder.add(out.builder.add(pivot, step), _INDEX(1))
+            row = out.builder.select(
+                out.builder.icmp_signed("<", row, _INDEX(out.n)), row, out.builder.sub(row, _INDEX(out.n))
+            )
+            factor = out.negative(out.load(block, row, pivot))
+            out.store(block, row, pivot, (zero, zero))
+            for column in range(out.n):
+                update = out.multiply_add(factor, out.load(block, pivot, column), out.load(block, row, column))
+                out.store(block, row, column, update)
+
+
+def _emit_combine(out: _Emitter, target: Any, addend: Any, sign: Any, block: Any) -> None:
+    factor = out.spread(sign)
+    with out.loop(out.n**2) as index:
+        out.store(target, 0, index, out.scale_add(factor, out.load(block, 0, index), out.load(addend, 0, index)))
+
+
+def _emit_accumulate(out: _Emitter, target: Any, weights: Any, block: Any) -> None:
+    factor = out.builder.load(out.builder.inttoptr(weights, _VECTOR.as_pointer()), align=8)
+    with out.loop(out.n**2) as index:
+        out.store(target, 0, index, out.scale_add(factor, out.load(block, 0, index), out.load(target, 0, index)))
+
+
+def _emit_square_norm(out: _Emitter, block: Any) -> Any:
+    total = cgutils.alloca_once_value(out.builder, _VECTOR([0.0] * LANES))
+    with out.loop(out.n**2) as index:
+        out.builder.store(out.builder.fadd(out.builder.load(total), out.square(out.load(block, 0, index))), total)
+    result = ir.DoubleType()(0.0)
+    for lane in range(LANES):
+        result = out.builder.fadd(result, out.builder.extract_element(out.builder.load(total), _INDEX(lane)))
+    return result
+
+
+@intrinsic
+def multiply(context: Any, size: Any, target: Any, addend: Any, sign: Any, left: Any, right: Any) -> Any:
+    """target = addend + sign * left @ right. The target may be the addend, but neither factor."""
+    return types.void(size, target, addend, types.float64, left, right), _generator(_emit_multiply)
+
+
+@intrinsic
+def invert(context: Any, size: Any, block: Any) -> Any:
+    """block = block^-1. Every leading minor must be regular, as it is when the imaginary part is definite."""
+    return types.void(size, block), _generator(_emit_invert)
+
+
+@intrinsic
+def combine(context: Any, size: Any, target: Any, addend: Any, sign: Any, block: Any) -> Any:
+    """target = addend + sign * block."""
+    return types.void(size, target, addend, types.float64, block), _generator(_emit_combine)
+
+
+@intrinsic
+def accumulate(context: Any, size: Any, target: Any, weights: Any, block: Any) -> Any:
+    """target += weights * block, with one real weight per lane."""
+    return types.void(size, target, weights, block), _generator(_emit_accumulate)
+
+
+@intrinsic
+def square_norm(context: Any, size: Any, block: Any) -> Any:
+    """The sum of |entry|^2 over all entries and lanes."""
+    return types.float64(size, block), _generator(_emit_square_norm)

@@ -1,0 +1,1 @@
+"""Geometry: sites, layers, symmetry, k points, structure constants and Madelung sums."""

@@ -1,0 +1,164 @@
+"""Periodic sets of sites, in two dimensions or three: neighbours, coincidences and primitive cells."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ase_lmtocpa.arrays import Array
+
+TOLERANCE = 0.015  # bohr; fractional coordinates rounded to four decimals stay within it
+EMPTY = 0  # the kind of an empty sphere
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Sites that repeat along the two or three rows of `cell`. Two rows lie in the xy plane.
+
+    Sites of one kind hold the same atoms.
+    """
+
+    cell: Array
+    position_iv: Array
+    kind_i: Array
+
+    def __len__(self) -> int:
+        return len(self.kind_i)
+
+    def select(self, which: Array | slice) -> "Sites":
+        return Sites(self.cell, self.position_iv[which], self.kind_i[which])
+
+    def moved(self, shift_v: Array) -> "Sites":
+        return Sites(self.cell, self.position_iv + shift_v, self.kind_i)
+
+    def of_kind(self, kind: int) -> "Sites":
+        return Sites(self.cell, self.position_iv, np.full(len(self), kind))
+
+    def mirrored(self) -> "Sites":
+        return Sites(self.cell * [1, 1, -1], self.position_iv * [1, 1, -1], self.kind_i)
+
+    @property
+    def z_i(self) -> Array:
+        return self.position_iv[:, 2]
+
+    @property
+    def measure(self) -> float:
+        """The cell's area or volume."""
+        return float(np.sqrt(np.linalg.det(self.cell @ self.cell.T)))
+
+
+def join(*parts: Sites) -> Sites:
+    return Sites(parts[0].cell, np.vstack([p.position_iv for p in parts]), np.concatenate([p.kind_i for p in parts]))
+
+
+def dual(cell: Array) -> Array:
+    """The matrix that takes Cartesian rows to fractional coordinates."""
+    return np.linalg.solve(cell @ cell.T, cell).T
+
+
+def wrapped(cell: Array, vector_v: Array) -> Array:
+    """The equivalent vectors in the cell centred on the origin."""
+    return vector_v - np.floor(vector_v @ dual(cell) + 0.5001) @ cell
+
+
+def reduced(cell: Array) -> Array:
+    """The shortest basis of the same lattice, shortest vector first."""
+    cell, improved = cell.copy(), True
+    while improved:
+        improved = False
+        for i, j, *others in permutations(range(len(cell))):
+            for vector in [cell[j], *(cell[j] + sign * cell[k] for k in others for sign in (1, -1))]:
+                shorter = cell[i] - np.round(cell[i] @ vector / (vector @ vector)) * vector
+                if shorter @ shorter < cell[i] @ cell[i] * (1 - 1e-6):
+                    cell[i], improved = shorter, True
+    return cell[np.argsort(np.linalg.norm(cell, axis=1).round(5), kind="stable")]
+
+
+def lattice_vectors(cell: Array, radius: float) -> Array:
+    counts = np.floor(radius * np.linalg.norm(dual(cell), axis=0)).astype(int)
+    vectors = (np.indices(2 * counts + 1).reshape(len(cell), -1).T - counts) @ cell
+    return vectors[np.linalg.norm(vectors, axis=1) <= radius]
+
+
+def _images(sites: Sites, radius: float) -> Array:
+    """Every periodic image within `radius` of the central cell, the site's index running fastest."""
+    shifts = lattice_vectors(sites.cell, radius + 1.001 * np.linalg.norm(sites.cell, axis=1).sum())
+    shifts = shifts[(np.abs(shifts @ dual(sites.cell)) < 1.001 + radius * np.linalg.norm(dual(sites.cell), axis=0)).all(1)]
+    return (shifts[:, None] + wrapped(sites.cell, sites.position_iv)).reshape(-1, 3)
+
+
+def neighbours(sites: Sites, centre_nv: Array, radius: float) -> list[tuple[Array, Array]]:
+    """For each centre, the sites within `radius` and the vectors to them, nearest first.
+
+    Equal surroundings are listed in equal order.
+    """
+    images, centre_nv = _images(sites, radius), wrapped(sites.cell, centre_nv)
+    result = []
+    for centre, found in zip(centre_nv, cKDTree(images).query_ball_point(centre_nv, radius)):
+        vectors = images[found] - centre
+        order = np.lexsort((*vectors.round(5).T, np.linalg.norm(vectors, axis=1).round(5)))
+        result.append((np.array(found, dtype=int)[order] % len(sites), vectors[order]))
+    return result
+
+
+def nearest(sites: Sites, point_nv: Array) -> tuple[Array, Array]:
+    """The site nearest to each point, and the vector from that site to the point."""
+    shifts = (np.indices((3,) * len(sites.cell)).reshape(len(sites.cell), -1).T - 1) @ sites.cell
+    images = (shifts[:, None] + wrapped(sites.cell, sites.position_iv)).reshape(-1, 3)
+    point_nv = wrapped(sites.cell, point_nv)
+    found = cKDTree(images).query(point_nv)[1]
+    return found % len(sites), point_nv - images[found]
+
+
+def contains(sites: Sites, others: Sites) -> bool:
+    """Whether each of `others` lies on a site of its own kind."""
+    index, offset = nearest(sites, others.position_iv)
+    return bool(np.linalg.norm(offset, axis=1).max() < TOLERANCE and (sites.kind_i[index] == others.kind_i).all())
+
+
+def nearest_distances(sites: Sites) -> tuple[Array, Array]:
+    """The distance from each site to its nearest neighbour, and that neighbour."""
+    cell = reduced(sites.cell)
+    positions = wrapped(cell, sites.position_iv)
+    shifts = (np.indices((3,) * len(cell)).reshape(len(cell), -1).T - 1) @ cell
+    distance, found = cKDTree((shifts[:, None] + positions).reshape(-1, 3)).query(positions, k=2)
+    found %= len(sites)
+    return distance[:, 1], np.where(found[:, 1] == np.arange(len(sites)), found[:, 0], found[:, 1])
+
+
+def triangular_basis(rows: Array) -> Array:
+    """An upper triangular basis of the lattice that the integer rows span, by Euclid's algorithm."""
+    rows = rows.copy()
+    for column in range(rows.shape[1]):
+        for row in range(column + 1, len(rows)):
+            while rows[row, column]:
+                rows[column] -= rows[column, column] // rows[row, column] * rows[row]
+                rows[[column, row]] = rows[[row, column]]
+    return rows[: rows.shape[1]]
+
+
+def primitive_cell(sites: Sites) -> Array:
+    """The reduced basis of all translations, within the span of the cell, that leave the sites unchanged."""
+    cell = reduced(sites.cell)
+    rarest = min(set(sites.kind_i), key=lambda kind: np.count_nonzero(sites.kind_i == kind))
+    sites = Sites(cell, sites.position_iv, sites.kind_i)
+    positions = sites.position_iv[sites.kind_i == rarest]
+    shifts = wrapped(cell, positions[1:] - positions[0])
+    if len(cell) == 2:
+        shifts = shifts[np.abs(shifts[:, 2]) < TOLERANCE]
+    for shift in shifts[np.argsort(np.linalg.norm(shifts, axis=1))]:
+        fraction = shift @ dual(cell)
+        orders = [n for n in range(2, len(positions) + 1) if len(positions) % n == 0]
+        order = next((n for n in orders if np.linalg.norm(wrapped(cell, n * fraction @ cell)) < n * TOLERANCE), 0)
+        if order and contains(sites, sites.moved(shift)):
+            rows = np.vstack([order * np.eye(len(cell)), order * fraction]).round().astype(int)
+            return primitive_cell(folded(sites, reduced(triangular_basis(rows) / order @ cell))[0])
+    return cell
+
+
+def folded(sites: Sites, cell: Array) -> tuple[Sites, Array]:
+    """The distinct sites in a smaller cell, and which of them each given site is."""
+    first = [found.min() for found, _ in neighbours(Sites(cell, sites.position_iv, sites.kind_i), sites.position_iv, 0.3)]
+    kept, site_i = np.unique(first, return_inverse=True)
+    return Sites(cell, sites.position_iv[kept], sites.kind_i[kept]), site_i

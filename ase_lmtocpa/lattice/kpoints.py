@@ -1,0 +1,77 @@
+"""Uniform k meshes, reduced by symmetry.
+
+A mesh is given by its Born-von Karman supercell, so it means the same points whichever cell describes the crystal.
+Each point stands for its whole star: a mesh with less symmetry than the crystal is completed by its rotated copies.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.lattice import cells
+
+
+@dataclass(frozen=True, eq=False)
+class KPoints:
+    """Cartesian wave vectors, with weights that add up to one."""
+
+    k_kv: Array
+    weight_k: Array
+
+    def __len__(self) -> int:
+        return len(self.weight_k)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Waves that are periodic along each row of `supercell`, or antiperiodic where `shift_d` is 1."""
+
+    supercell: Array
+    shift_d: Array
+
+    def size(self, cell: Array) -> int:
+        return round(np.sqrt(np.linalg.det(self.supercell @ self.supercell.T) / np.linalg.det(cell @ cell.T)))
+
+    def irreducible(self, cell: Array, rotation_nvv: Array) -> KPoints:
+        dual = cells.dual(cell)
+        matrices = (self.supercell @ dual, self.shift_d, cell @ rotation_nvv @ dual)
+        fractional_kd, weight_k = _irreducible(len(cell), *(m.round().astype(np.int64).tobytes() for m in matrices))
+        return KPoints(2 * np.pi * fractional_kd @ dual.T, weight_k)
+
+
+@lru_cache(maxsize=64)
+def _irreducible(dimension: int, *integers: bytes) -> tuple[Array, Array]:
+    multiple, shift_d, rotations = (np.frombuffer(data, dtype=np.int64) for data in integers)
+    multiple, rotations = multiple.reshape(dimension, -1), rotations.reshape(-1, dimension, dimension)
+    counts = np.abs(np.diag(cells.triangular_basis(multiple.T)))
+    grid = np.indices(counts).reshape(dimension, -1) + shift_d[:, None] / 2
+    denominator = 2 * counts.prod()
+    points = np.round(denominator * np.linalg.solve(multiple, grid)).astype(np.int64)
+    common = np.gcd(denominator, np.gcd.reduce(points, axis=None))
+    points, denominator = points // common, denominator // common
+    digits = denominator ** np.arange(dimension)
+    label_k = digits @ (points % denominator)
+    for rotation in np.unique(np.concatenate([rotations, -rotations]), axis=0):
+        label_k = np.minimum(label_k, digits @ (rotation @ points % denominator))
+    _, kept, weight_k = np.unique(label_k, return_index=True, return_counts=True)
+    return points[:, kept].T / denominator, weight_k / weight_k.sum()
+
+
+def monkhorst_pack(cell: Array, counts: Array) -> Mesh:
+    return Mesh(counts[:, None] * cell, 1 - counts % 2)
+
+
+def spanning(cell: Array, length: float, rotation_nvv: Array) -> Mesh:
+    """A mesh whose supercell is at least `length` across, shifted off the zone centre where symmetry allows."""
+    cell = cells.reduced(cell)
+    counts = np.ceil(length / np.linalg.norm(cell, axis=1) - 0.01).astype(int).clip(1)
+    counts += (counts > 1) * (counts % 2)
+    supercell = counts[:, None] * cell
+    turned = supercell @ rotation_nvv @ cells.dual(supercell)
+    shifts = sorted(product((1, 0), repeat=len(cell)), key=sum, reverse=True)
+    turned = turned[np.abs(turned - turned.round()).max(axis=(1, 2)) < 0.02].round()
+    shift = next(s for s in shifts if not ((turned @ s - s) % 2).any())
+    return Mesh(supercell, np.array(shift))

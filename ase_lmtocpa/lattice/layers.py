@@ -1,0 +1,175 @@
+"""Atomic layers, and the half-crystal that continues the lowest layers of a slab."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.lattice import cells, radii
+from ase_lmtocpa.lattice.cells import TOLERANCE, Sites
+
+_BUCKLING = 0.18  # heights closer than this share of the layer spacing belong to one layer
+
+
+def layer_indices(sites: Sites) -> Array:
+    """The layer of each site, from 0 at the bottom."""
+    order = np.argsort(sites.z_i)
+    gaps = np.diff(sites.z_i[order])
+    bond = np.median(cells.nearest_distances(sites)[0])
+    lone_layer = gaps.sum() < _BUCKLING * bond
+    spacing = bond if lone_layer else min(gaps.max(), bond)
+    index_i = np.empty(len(sites), dtype=int)
+    index_i[order] = np.concatenate([[0], np.cumsum(gaps > max(_BUCKLING * spacing, 2 * TOLERANCE))])
+    return index_i
+
+
+def split(sites: Sites) -> list[Sites]:
+    index_i = layer_indices(sites)
+    return [sites.select(index_i == index) for index in range(index_i.max() + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class HalfCrystal:
+    """A period of layers repeated along `step_v`. Layers and sites are numbered along it, from the period's first.
+
+    The half-crystal itself begins with the layer `start`.
+    """
+
+    period: tuple[Sites, ...]
+    step_v: Array
+    start: int = 0
+
+    @cached_property
+    def crystal(self) -> Sites:
+        """The infinite crystal, with its sites in their order along the step."""
+        sites = cells.join(*self.period)
+        step_v = cells.nearest(Sites(sites.cell, np.zeros((1, 3)), np.zeros(1)), self.step_v[None])[1]
+        return Sites(np.vstack([sites.cell, step_v]), sites.position_iv, sites.kind_i)
+
+    @cached_property
+    def radius_i(self) -> Array:
+        return radii.crystal_radii(self.crystal)
+
+    @property
+    def is_vacuum(self) -> bool:
+        return bool((self.crystal.kind_i == cells.EMPTY).all())
+
+    @property
+    def spacing(self) -> float:
+        return abs(self.step_v[2]) / len(self.period)
+
+    @property
+    def mean_radius(self) -> float:
+        return float(np.cbrt(3 * self.crystal.measure / (4 * np.pi * len(self.crystal))))
+
+    @property
+    def first_site(self) -> int:
+        periods, layers = divmod(self.start, len(self.period))
+        return periods * len(self.crystal) + sum(map(len, self.period[:layers]))
+
+    def layer(self, index: int) -> Sites:
+        periods, index = divmod(index, len(self.period))
+        return self.period[index].moved(periods * self.step_v)
+
+    def sites(self, periods: int) -> tuple[Sites, Array]:
+        """The half-crystal's first whole periods, and which site of `crystal` each of their sites is."""
+        repeat_i, basis_i = np.divmod(self.first_site + np.arange(periods * len(self.crystal)), len(self.crystal))
+        positions = self.crystal.position_iv[basis_i] + repeat_i[:, None] * self.step_v
+        return Sites(self.period[0].cell, positions, self.crystal.kind_i[basis_i]), basis_i
+
+    def periods_for(self, thickness: float) -> int:
+        return int(np.ceil(thickness / abs(self.step_v[2])))
+
+    def reversed(self) -> "HalfCrystal":
+        """The rest of the crystal: from the layer before `start`, the other way."""
+        return HalfCrystal(tuple(self.layer(self.start - 1 - n) for n in range(len(self.period))), -self.step_v)
+
+    def mirrored(self) -> "HalfCrystal":
+        return HalfCrystal(tuple(layer.mirrored() for layer in self.period), self.step_v * [1, 1, -1], self.start)
+
+    def emptied(self) -> "HalfCrystal":
+        return replace(self, period=tuple(layer.of_kind(cells.EMPTY) for layer in self.period))
+
+
+def _flattened(sites: Sites) -> Sites:
+    return Sites(sites.cell, sites.position_iv * [1, 1, 0], sites.kind_i)
+
+
+def _matching(layers: list[Sites], period: int, step_v: Array, heights: bool) -> int:
+    """How many layers, from the bottom, the step carries onto the layer one period above."""
+    for count, (lower, upper) in enumerate(zip(layers, layers[period:])):
+        lower = lower.moved(step_v)
+        if heights and not (len(lower) == len(upper) and cells.contains(lower, upper)):
+            return count
+        if not heights and not cells.contains(_flattened(lower), _flattened(upper)):
+            return count
+    return len(layers) - period
+
+
+def _best_step(layers: list[Sites], period: int) -> tuple[int, int, Array]:
+    """The step over one period that explains most layers: how many in full, how many laterally, and the step."""
+    steps = cells.wrapped(layers[0].cell, layers[period].position_iv - layers[0].position_iv[0])
+    steps = steps[np.argsort(np.linalg.norm(steps, axis=1).round(5), kind="stable")]
+    lowest = layers[: 3 * period + 6]
+    scores = [(_matching(lowest, period, step, True), _matching(lowest, period, step, False)) for step in steps]
+    best = max(range(len(steps)), key=lambda index: scores[index])
+    return *scores[best], steps[best]
+
+
+def _refined(layers: list[Sites], period: int, matches: int, step_v: Array) -> HalfCrystal:
+    """Average the step over the layers that repeat, which evens out rounded positions."""
+    pairs = zip(layers[:matches], layers[period:])
+    errors = [cells.nearest(lower.moved(step_v), upper.position_iv)[1].mean(axis=0) for lower, upper in pairs]
+    return HalfCrystal(tuple(layers[:period]), step_v + np.mean(errors, axis=0))
+
+
+def lattice_of(layers: list[Sites]) -> HalfCrystal | None:
+    """The shortest repeat of the lowest layers' positions, running upward; None if there is none."""
+    layers = [layer.of_kind(cells.EMPTY) for layer in layers]
+    candidates = []
+    for period in range(1, len(layers)):
+        exact, lateral, step_v = _best_step(layers, period)
+        available = len(layers) - period
+        if exact >= max(2, min(period + 1, available)):
+            return _refined(layers, period, exact, step_v)
+        if exact:  # a thin slab, or changed spacings: prefer a step that the next layer's lateral place confirms
+            candidates.append((lateral < min(2, available) or period > 2, period, exact, step_v))
+    return _refined(layers, *min(candidates, key=lambda c: c[:2])[1:]) if candidates else None
+
+
+def crystal_of(layers: list[Sites]) -> HalfCrystal:
+    """The shortest repeat of the lowest layers, in positions and kinds, running upward."""
+    lattice = lattice_of(layers)
+    if lattice is None:
+        raise InputError(
+            "the lowest layers of the slab show no repeat to continue into the bulk: give more layers, name the "
+            "crystal with substrate=, or use geometry='film'"
+        )
+    unit = len(lattice.period)
+    for period in range(unit, len(layers), unit):
+        _, lateral, step_v = _best_step(layers, period)
+        if 2 * lateral >= period and len(layers[period]) == len(layers[0]):
+            ideal = [lattice.layer(index) for index in range(period + 1)]
+            step_v = step_v - cells.nearest(ideal[period], (layers[0].position_iv[0] + step_v)[None])[1][0]
+            return HalfCrystal(tuple(_with_kinds(*pair) for pair in zip(ideal[:period], layers)), step_v)
+    kinds = set(layers[0].kind_i)
+    period_layers = [layer.of_kind(*kinds) for layer in layers[:unit]] if len(kinds) == 1 else layers[:unit]
+    return HalfCrystal(tuple(period_layers), lattice.step_v)
+
+
+def _with_kinds(ideal: Sites, actual: Sites) -> Sites:
+    return Sites(ideal.cell, ideal.position_iv, actual.kind_i[cells.nearest(actual, ideal.position_iv)[0]])
+
+
+def hollow_stacking(layer: Sites) -> HalfCrystal:
+    """A lattice for the vacuum around a lone layer: copies of it in its deepest hollows, at the bond length."""
+    bond = cells.nearest_distances(layer)[0].min()
+    trials = np.indices((24, 24)).reshape(2, -1).T / 24 @ layer.cell
+    flat = _flattened(layer)
+    offsets = cells.nearest(flat, (trials[:, None] + flat.position_iv).reshape(-1, 3))[1]
+    clearance = np.linalg.norm(offsets, axis=1).reshape(len(trials), -1).min(axis=1)
+    best = np.argmax(clearance.round(5))
+    height = np.sqrt(max(bond**2 - clearance[best] ** 2, bond**2 / 4))
+    return HalfCrystal((layer.of_kind(cells.EMPTY),), trials[best] + [0, 0, height])

@@ -1,0 +1,172 @@
+"""A stack: the layers that are treated self-consistently, between two half-crystals of matter or vacuum."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.lattice import cells, layers, orientation, radii
+from ase_lmtocpa.lattice.cells import EMPTY, Sites
+from ase_lmtocpa.lattice.layers import HalfCrystal
+
+# Automatic thicknesses, in sphere radii; docs/accuracy.md has the convergence study.
+BULK_DEPTH = 7.5  # of substrate-like layers under the last layer that differs from the substrate
+VACUUM_DEPTH = 3.6
+_OCCUPIED = 0.85  # a lattice site this many bond lengths from an atom has no room for an empty sphere
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Sites in order of height, and the half-crystals that run outward from them.
+
+    `layer_i` counts from 1 at the top given layer, downward. `given_i` marks the sites that hold the given atoms, and
+    `site_of_atom` says which site each of those is. `buffer_i` is the site of an end's crystal that an added layer
+    copies, or else -1.
+    """
+
+    sites: Sites
+    layer_i: Array
+    buffer_i: Array
+    site_of_atom: Array
+    below: HalfCrystal
+    above: HalfCrystal
+
+    @property
+    def ends(self) -> tuple[HalfCrystal, HalfCrystal]:
+        return self.below, self.above
+
+    @property
+    def given_i(self) -> Array:
+        return np.isin(np.arange(len(self.sites)), self.site_of_atom)
+
+    @cached_property
+    def radius_i(self) -> Array:
+        mean_radius = max(end.mean_radius for end in self.ends)
+        return radii.voronoi_radii(self.padded(radii.REACH * mean_radius)[0], len(self.sites), mean_radius)
+
+    def extended(self, below: int, above: int) -> "Stack":
+        """The same system with that many more layers of each end inside the stack."""
+        parts, numbers, buffers = [self.sites], [self.layer_i], [self.buffer_i]
+        for end, count, sign in ((self.below, below, 1), (self.above, above, -1)):
+            last = (sign * self.layer_i).max()
+            for n in range(count):
+                layer = end.layer(end.start + n)
+                first = replace(end, start=end.start + n).first_site % len(end.crystal)
+                place = 0 if sign == 1 else len(parts)
+                parts.insert(place, layer)
+                numbers.insert(place, np.full(len(layer), sign * (last + n + 1)))
+                buffers.insert(place, first + np.arange(len(layer)))
+        added_below = sum(len(self.below.layer(self.below.start + n)) for n in range(below))
+        return Stack(
+            cells.join(*parts), np.concatenate(numbers), np.concatenate(buffers), self.site_of_atom + added_below,
+            replace(self.below, start=self.below.start + below), replace(self.above, start=self.above.start + above),
+        )  # fmt: skip
+
+    def padded(self, thickness: float) -> tuple[Sites, list[Array], list[Array]]:
+        """The stack's sites followed by whole periods of each end; and per end, their indices and crystal sites."""
+        pads = [end.sites(end.periods_for(thickness)) for end in self.ends]
+        first = np.cumsum([len(self.sites), len(pads[0][0])])
+        indices = [start + np.arange(len(pad)) for start, (pad, _) in zip(first, pads)]
+        return cells.join(self.sites, *(pad for pad, _ in pads)), indices, [basis for _, basis in pads]
+
+
+def _fill_upward(atoms: Sites, lattice: HalfCrystal) -> tuple[Sites, HalfCrystal]:
+    """Follow the lattice up through the atoms, shifting it along with relaxed or faulted layers.
+
+    Returns its sites that no atom takes, and its continuation above the atoms.
+    """
+    lattice = lattice.emptied()
+    room = _OCCUPIED * cells.nearest_distances(lattice.crystal)[0].min()
+    remaining = atoms.select(np.argsort(atoms.z_i))
+    ideal_layers, offset_v = [], np.zeros(3)
+    while len(remaining):
+        index = len(ideal_layers)
+        ideal = lattice.layer(index).moved(offset_v)
+        gap = lattice.layer(index + 1).z_i.min() - lattice.layer(index).z_i.max()
+        lowest = remaining.z_i < remaining.z_i[0] + np.ptp(ideal.z_i) + 0.45 * gap
+        shifts = cells.nearest(ideal, remaining.position_iv[lowest])[1]
+        if np.linalg.norm(shifts, axis=1).min() < room or remaining.z_i[0] < ideal.z_i.max() + gap / 2:
+            shift_v = _common_shift(ideal, remaining.select(lowest), shifts)
+            offset_v, ideal, remaining = offset_v + shift_v, ideal.moved(shift_v), remaining.select(~lowest)
+        ideal_layers.append(ideal)
+    sites = cells.join(*ideal_layers)
+    vacant = np.linalg.norm(cells.nearest(atoms, sites.position_iv)[1], axis=1) > room
+    period = tuple(layer.moved(offset_v) for layer in lattice.period)
+    return sites.select(vacant), HalfCrystal(period, lattice.step_v, len(ideal_layers))
+
+
+def _common_shift(ideal: Sites, atoms: Sites, shifts: Array) -> Array:
+    """The shift of a whole layer; only its height if the atoms do not move sideways together."""
+    residue = cells.nearest(ideal.moved(shifts[0]), atoms.position_iv)[1]
+    together = np.abs(residue[:, :2]).max() < cells.TOLERANCE
+    return shifts[0] + residue.mean(axis=0) if together else shifts.mean(axis=0) * [0, 0, 1]
+
+
+def _film_vacuum(atoms: Sites) -> tuple[Sites, HalfCrystal]:
+    """The empty sites and the vacuum on a film's upper side, from the lattice at the film's middle."""
+    all_layers = layers.split(atoms)
+    for first in range(max(len(all_layers) - 3, 0) // 2, -1, -1):
+        lattice = layers.lattice_of(all_layers[first:])
+        if lattice is not None:
+            return _fill_upward(cells.join(*all_layers[first:]), lattice)
+    fullest = max(range(len(all_layers)), key=lambda index: len(all_layers[index]))
+    return _fill_upward(cells.join(*all_layers[fullest:]), layers.hollow_stacking(all_layers[fullest]))
+
+
+def _layers_needed(atoms: Sites, end: HalfCrystal) -> int:
+    """The automatic number of layers to add from an end below the atoms."""
+    if end.is_vacuum:
+        return int(np.ceil(VACUUM_DEPTH * end.mean_radius / end.spacing))
+    needed, inward = int(np.ceil(BULK_DEPTH * end.mean_radius / end.spacing)), end.reversed()
+    alike = 0
+    for layer in layers.split(atoms)[:needed]:
+        if len(layer) != len(inward.layer(alike)) or not cells.contains(inward.layer(alike), layer):
+            break
+        alike += 1
+    return needed - alike
+
+
+def _bare_stack(slab: Sites, geometry: str, substrate: Sites | None) -> Stack:
+    cell = cells.reduced(slab.cell)
+    slab = Sites(cell, slab.position_iv, slab.kind_i)
+    crystal = None if substrate is None else orientation.continuation(substrate, slab)
+    if crystal is None:
+        atoms, site_of_atom = cells.folded(slab, cells.primitive_cell(slab))
+    else:
+        cell = cells.primitive_cell(cells.join(slab, crystal.reversed().sites(1)[0]))
+        atoms, site_of_atom = cells.folded(slab, cell)
+        crystal = HalfCrystal(tuple(cells.folded(layer, cell)[0] for layer in crystal.period), crystal.step_v)
+
+    vacant = atoms.select(slice(0))
+    if geometry == "film":
+        (upper, above), (lower, flipped) = _film_vacuum(atoms), _film_vacuum(atoms.mirrored())
+        below, vacant = flipped.mirrored(), cells.join(upper, lower.mirrored())
+        vacant = cells.folded(vacant, atoms.cell)[0] if len(vacant) else vacant
+    else:
+        crystal = crystal or layers.crystal_of(layers.split(atoms))
+        below = crystal.reversed()
+        if geometry == "interface":
+            above = layers.crystal_of(layers.split(atoms.mirrored())).reversed().mirrored()
+        else:
+            vacant, above = _fill_upward(atoms, crystal)
+
+    sites = cells.join(atoms, vacant.of_kind(EMPTY))
+    index_i = layers.layer_indices(atoms)
+    nearest_height = np.abs(sites.z_i[:, None] - atoms.z_i).argmin(axis=1)
+    order = np.argsort(sites.z_i.round(3), kind="stable")
+    layer_i = (index_i.max() + 1 - index_i)[nearest_height]
+    return Stack(sites.select(order), layer_i[order], np.full(len(sites), -1), np.argsort(order)[site_of_atom], below, above)
+
+
+def build_stack(
+    slab: Sites, geometry: str, substrate: Sites | None, buffer_layers: int | None, vacuum_layers: int | None
+) -> Stack:
+    """The stack for a "surface", a "film" or an "interface", in the smallest lateral cell."""
+    stack = _bare_stack(slab, geometry, substrate)
+    atoms = stack.sites.select(stack.given_i)
+    counts = []
+    for end, (inside, outside) in zip(stack.ends, ((atoms, stack.below), (atoms.mirrored(), stack.above.mirrored()))):
+        asked = vacuum_layers if end.is_vacuum else buffer_layers
+        counts.append(_layers_needed(inside, outside) if asked is None else asked)
+    return stack.extended(*counts)

@@ -1,0 +1,72 @@
+"""The bounded fixed-point iteration. When it stalls, it changes strategy by itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ase_lmtocpa.errors import ConvergenceError
+from ase_lmtocpa.scf.mixing import FixedPoint, History, Strategy
+from ase_lmtocpa.scf.model import Model
+from ase_lmtocpa.scf.problem import Residuals
+from ase_lmtocpa.scf.state import Inputs, State
+from ase_lmtocpa.scf.step import evaluate
+
+GHOST_GUARD = 1.0
+# Tried in turn, each with the number of steps that it may take without progress. Steps without memory follow the
+# energy downhill, which Anderson's method does not: it can linger near a magnetic state that has just ceased to exist.
+_STRATEGIES = (
+    (Strategy(1.0, 0.12, 12), 8),
+    (Strategy(0.6, 0.05, 0), 8),
+    (Strategy(0.5, 0.05, 20), 15),
+    (Strategy(0.25, 0.03, 0), 15),
+    (Strategy(0.25, 0.02, 8), 20),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    number: int
+    state: State
+    residuals: Residuals
+    converged: bool
+    history: History
+
+
+def _residuals(state: State, previous: State | None, error: float) -> Residuals:
+    if previous is None:
+        return Residuals(error, 0.0, 0.0)
+    density = np.abs(state.electrons_sq - previous.electrons_sq).max()
+    return Residuals(error, float(density), abs(state.energy - previous.energy) / len(state.model.sites))
+
+
+def iterate(model: Model, inputs: Inputs, history: History | None = None, ghost_guard: float = GHOST_GUARD) -> Iterator[Step]:
+    """Yield each step, up to the converged one or the last that is allowed. `history` may come from a similar model."""
+    state, previous = evaluate(model, inputs), None
+    problem = FixedPoint(state, ghost_guard)
+    input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
+    empty = History(np.empty((0, len(input_x))), np.empty((0, len(input_x))))
+    history = history if history and history.input_nx.shape[1] == len(input_x) else empty
+    turn, best, idle = 0, np.inf, 0
+    for number in range(1, model.settings.max_steps + 1):
+        residuals = _residuals(state, previous, problem.error(residual_x, len(model.sites)))
+        if not np.isfinite(residuals).all():
+            raise ConvergenceError("the potentials are no longer finite")
+        converged = all(np.less(residuals, model.settings.tolerance))
+        yield Step(number, state, residuals, converged, history)
+        if converged or number == model.settings.max_steps:
+            return
+        strategy, patience = _STRATEGIES[turn % len(_STRATEGIES)]
+        progress = residuals.potential < 0.7 * best and (strategy.memory > 0 or idle == 0)
+        best, idle = (residuals.potential, strategy.memory == 0) if progress else (best, idle + 1)
+        if idle >= patience:
+            turn, best, idle, history = turn + 1, np.inf, 0, empty
+            strategy = _STRATEGIES[turn % len(_STRATEGIES)][0]
+        previous, state = state, evaluate(model, problem.inputs(problem.advance(state, residual_x, history, strategy)), state)
+        old_input_x, old_residual_x = input_x, residual_x
+        input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
+        kept = slice(max(len(history.input_nx) + 1 - strategy.memory, 0), None)
+        history = History(
+            np.vstack([history.input_nx, input_x - old_input_x])[kept],
+            np.vstack([history.residual_nx, residual_x - old_residual_x])[kept],
+        )

@@ -1,0 +1,201 @@
+"""A problem made discrete: its spheres, symmetry, equations, contour, k meshes and electrostatics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.green import equations
+from ase_lmtocpa.green.cpa import Alloy
+from ase_lmtocpa.green.equations import Equations, Layout
+from ase_lmtocpa.green.medium import Embedding, Medium, embed
+from ase_lmtocpa.green.sampling import Contour, Grid, Zone
+from ase_lmtocpa.lattice import principal_layers, radii, symmetry
+from ase_lmtocpa.lattice.cells import Sites
+from ase_lmtocpa.lattice.kpoints import Mesh
+from ase_lmtocpa.lattice.layers import HalfCrystal
+from ase_lmtocpa.lattice.madelung import muffin_tin_constant
+from ase_lmtocpa.lattice.principal_layers import Attachment
+from ase_lmtocpa.lattice.stack import Stack
+from ase_lmtocpa.lattice.structure_constants import SCREENING, Couplings, cluster_range, structure_constants
+from ase_lmtocpa.lattice.symmetry import Symmetry
+from ase_lmtocpa.scf.electrostatics import Electrostatics, crystal_electrostatics, stack_electrostatics
+from ase_lmtocpa.scf.problem import Component, Composition, Settings
+from ase_lmtocpa.sphere.batch import Spheres, Theory
+from ase_lmtocpa.sphere.mesh import RadialMesh
+from ase_lmtocpa.sphere.waves import PotentialParameters
+
+if TYPE_CHECKING:
+    from ase_lmtocpa.scf.state import State
+
+AUTOMATIC_SPAN = 72.0  # the width of the finest k mesh's supercell, in sphere radii
+
+
+@lru_cache(maxsize=32)
+def _flat_parameters(theory: Theory, radius_i: tuple[float, ...]) -> PotentialParameters:
+    """Empty spheres at zero potential, linearised at D = l + 2.8/(2l + 3), about 0.4 Ry below it in copper."""
+    spheres = Spheres(theory, np.zeros(len(radius_i), dtype=int), RadialMesh(np.array(radius_i)))
+    l = np.arange(theory.lmax + 1)
+    phase_sql = np.tile(0.5 - np.arctan(l + 2.8 / (2 * l + 3)) / np.pi, (1, len(spheres), 1))
+    return spheres.waves(np.zeros((1, *spheres.mesh.r_qr.shape)), phase_sql).parameters
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """A half-crystal next to a stack: a converged substrate, or else the vacuum. `shift` aligns the Fermi levels."""
+
+    half: HalfCrystal
+    attachment: Attachment
+    substrate: State | None
+    shift: float
+
+    @cached_property
+    def equations(self) -> Equations:
+        return equations.embedding_equations(self.attachment)
+
+    def vacuum_embedding(self, theory: Theory, grid: Grid, above_barrier_z: Array) -> Embedding:
+        parameters = _flat_parameters(theory, tuple(self.half.radius_i.tolist()))
+        p_szia = parameters.functions(above_barrier_z, SCREENING[theory.lmax])[0]
+        return embed(self.equations, grid, p_szia[..., None] * np.eye(p_szia.shape[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """What a stack shares with its substrates, so that their errors cancel. `cutoff` is the clusters' range."""
+
+    settings: Settings
+    contour: Contour
+    cutoff: float
+    zone: Zone
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        mesh = self.settings.mesh
+        return mesh if isinstance(mesh, Mesh) else self.zone.spanning(mesh / self.zone.radius if mesh else AUTOMATIC_SPAN)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.zone.grid(self.mesh, self.contour.clearance_z)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A crystal, a substrate (a crystal on a surface's k points), or a stack with two ends."""
+
+    basis: Discretisation
+    sites: Sites
+    compositions: tuple[Composition, ...]
+    radius_i: Array
+    symmetry: Symmetry
+    layout: Layout
+    stack: Stack | None = None
+    ends: tuple[End, ...] = ()
+
+    @property
+    def settings(self) -> Settings:
+        return self.basis.settings
+
+    @cached_property
+    def component_q(self) -> list[Component]:
+        return [component for kind in self.sites.kind_i[self.symmetry.site_o] for component in self.compositions[kind]]
+
+    @cached_property
+    def alloy(self) -> Alloy:
+        counts = [len(self.compositions[kind]) for kind in self.sites.kind_i[self.symmetry.site_o]]
+        return Alloy(np.repeat(np.arange(len(counts)), counts), np.array([c.fraction for c in self.component_q]))
+
+    @cached_property
+    def site_q(self) -> Array:
+        return self.symmetry.site_o[self.alloy.orbit_q]
+
+    @cached_property
+    def weight_q(self) -> Array:
+        """How many atoms of the cell each sphere stands for."""
+        return self.alloy.fraction_q * self.symmetry.count_o[self.alloy.orbit_q]
+
+    def spheres_of(self, site: int) -> Array:
+        return np.flatnonzero(self.alloy.orbit_q == self.symmetry.orbit_i[site])
+
+    @cached_property
+    def spheres(self) -> Spheres:
+        """Elemental potentials keep their own element's radius; all others have their site's."""
+        own = {element.number: element.radius for element in self.settings.elements}
+        radius_q = [own.get(c.number, radius) for c, radius in zip(self.component_q, self.radius_i[self.site_q])]
+        return Spheres(self.settings.theory, np.array([c.number for c in self.component_q]), RadialMesh(np.array(radius_q)))
+
+    @cached_property
+    def spins(self) -> int:
+        polarised = any(c.moment for c in self.component_q)
+        return max([1 + polarised, *(end.substrate.model.spins for end in self.ends if end.substrate)])
+
+    @property
+    def has_own_fermi_level(self) -> bool:
+        return not any(end.substrate for end in self.ends)
+
+    @cached_property
+    def onsite_equations(self) -> Equations:
+        return self.layout(tuple((i, i) for i in range(len(self.sites))), True)
+
+    def medium(self, grid: Grid, embeddings: tuple[Embedding | None, ...] = ()) -> Medium:
+        return Medium(self.onsite_equations, self.symmetry, grid, embeddings)
+
+    @cached_property
+    def electrostatics(self) -> Electrostatics:
+        if self.stack is None:
+            return crystal_electrostatics(self.sites, self.symmetry, self.settings.multipoles)
+        bulks = [end.substrate and end.substrate.bulk_field(end.shift) for end in self.ends]
+        return stack_electrostatics(self.stack, self.symmetry, self.settings.multipoles, bulks)
+
+    @cached_property
+    def muffin_tin_o(self) -> Array:
+        """The constant of the muffin-tin correction, which goes with f waves; in a stack, the nearer end's."""
+        if self.settings.theory.lmax < 3:
+            return np.zeros(len(self.symmetry.site_o))
+        if self.stack is None:
+            return np.full(len(self.symmetry.site_o), muffin_tin_constant(self.sites, self.radius_i))
+        below, above = (muffin_tin_constant(end.half.crystal, end.half.radius_i) for end in self.ends)
+        z_o = self.sites.z_i[self.symmetry.site_o]
+        return np.where(z_o < self.sites.z_i[self.stack.given_i].mean(), below, above)
+
+
+def crystal_model(crystal: Sites, compositions: tuple[Composition, ...], settings: Settings, depth: float) -> Model:
+    lmax, radius_i = settings.theory.lmax, radii.crystal_radii(crystal)
+    group = symmetry.crystal_symmetry(crystal, lmax)
+    zone = Zone(crystal.cell, group.point_group, float(np.cbrt(np.mean(radius_i**3))))
+    cutoff = cluster_range(crystal, radius_i, settings.neighbor_shells)
+    couplings: Couplings = structure_constants(lmax, crystal, radius_i, cutoff, np.arange(len(crystal)))
+    basis = Discretisation(settings, Contour(depth, settings.contour_points), cutoff, zone)
+    return Model(basis, crystal, compositions, radius_i, group, equations.Network(len(crystal), couplings))
+
+
+def stack_discretisation(stack: Stack, group: Symmetry, settings: Settings, depth: float) -> Discretisation:
+    cutoff = cluster_range(stack.below.crystal, stack.below.radius_i, settings.neighbor_shells)
+    zone = Zone(stack.sites.cell, group.point_group, stack.below.mean_radius)
+    return Discretisation(settings, Contour(depth, settings.contour_points), cutoff, zone)
+
+
+def substrate_model(half: HalfCrystal, compositions: tuple[Composition, ...], basis: Discretisation) -> Model:
+    lmax, crystal = basis.settings.theory.lmax, half.crystal
+    chain = principal_layers.chain_of(HalfCrystal(half.period, half.step_v), lmax, basis.cutoff)
+    group = symmetry.substrate_symmetry(crystal, basis.zone.rotation_nvv, lmax)
+    return Model(basis, crystal, compositions, half.radius_i, group, equations.JoinedHalves(chain))
+
+
+def stack_model(
+    stack: Stack, compositions: tuple[Composition, ...], basis: Discretisation, group: Symmetry,
+    substrates: list[State | None],
+) -> Model:  # fmt: skip
+    settings = basis.settings
+    couplings, attachments = principal_layers.stack_couplings(stack, settings.theory.lmax, basis.cutoff)
+    fermi = next((substrate.fermi for substrate in substrates if substrate), 0.0)
+    ends = tuple(
+        End(half, attachment, substrate, fermi - substrate.fermi if substrate else 0.0)
+        for half, attachment, substrate in zip(stack.ends, attachments, substrates)
+    )
+    attached = tuple(end.attachment if end.substrate or settings.vacuum != "hard-wall" else None for end in ends)
+    network = equations.Network(len(stack.sites), couplings, attached)
+    return Model(basis, stack.sites, compositions, stack.radius_i, group, network, stack, ends)

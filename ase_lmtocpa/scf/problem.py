@@ -1,0 +1,74 @@
+"""What is to be solved, and to what accuracy: plain data, before any discretisation."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ase_lmtocpa.lattice.cells import Sites
+from ase_lmtocpa.lattice.kpoints import Mesh
+from ase_lmtocpa.lattice.stack import Stack
+from ase_lmtocpa.sphere.batch import Theory
+
+
+class Component(NamedTuple):
+    """One of the atoms that a site may hold. `label` is its symbol, or "Fe_up" and "Fe_down" for local moments."""
+
+    label: str
+    number: int
+    fraction: float
+    moment: float = 0.0  # to start from
+
+    @property
+    def identity(self) -> tuple[str, float]:
+        return self.label, self.moment
+
+
+Composition = tuple[Component, ...]
+VACUUM: Composition = (Component("X", 0, 1.0),)
+
+
+class Residuals(NamedTuple):
+    """How far a step is from self-consistency."""
+
+    potential: float  # the largest |V_out - V_in| r/s; also covers the Fermi level and the CPA
+    density: float  # the largest change, since the step before, in the electrons of one spin in one sphere
+    energy: float  # the change in the energy per site
+
+
+class Element(NamedTuple):
+    """A pure element's own crystal."""
+
+    number: int
+    lattice: str  # "fcc" or "bcc"
+    radius: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`mesh` is a k mesh, or its width in bohr, or None for the automatic one; so is `neighbor_shells`."""
+
+    theory: Theory
+    mesh: Mesh | float | None
+    contour_points: int
+    neighbor_shells: int | None
+    multipoles: int
+    screening: float
+    tolerance: Residuals
+    max_steps: int
+    potentials: str = "self-consistent"
+    vacuum: str = "spheres"
+    homogeneous: bool = False
+    relaxed_sizes: bool = False
+    elements: tuple[Element, ...] = ()
+
+    @property
+    def frozen(self) -> bool:
+        return self.potentials != "self-consistent"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A crystal or a stack. Its sites' kinds index `compositions`, which begin with `VACUUM`."""
+
+    geometry: Sites | Stack
+    compositions: tuple[Composition, ...]
+    settings: Settings

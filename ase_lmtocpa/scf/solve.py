@@ -1,0 +1,164 @@
+"""From a problem to its converged state: the contour's depth, the substrates, then the system itself."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array, fingerprint
+from ase_lmtocpa.errors import ConvergenceError
+from ase_lmtocpa.lattice import radii, symmetry
+from ase_lmtocpa.lattice.layers import HalfCrystal
+from ase_lmtocpa.lattice.stack import Stack
+from ase_lmtocpa.scf import frozen
+from ase_lmtocpa.scf.driver import Step, iterate
+from ase_lmtocpa.scf.elemental import band_bottom, elemental_start, start_for
+from ase_lmtocpa.scf.model import Discretisation, Model, crystal_model, stack_discretisation, stack_model, substrate_model
+from ase_lmtocpa.scf.problem import Composition, Problem, Residuals
+from ase_lmtocpa.scf.start import Seed, first_inputs, seed_of
+from ase_lmtocpa.scf.state import State
+
+SYSTEM, SUBSTRATES = "system", ("substrate", "upper substrate")  # the names of the stages
+_CACHED_SUBSTRATES = 12
+
+Observer = Callable[[str, Step], None]
+
+
+class NotConverged(ConvergenceError):
+    def __init__(self, stage: str, history: list[Residuals], reason: str) -> None:
+        super().__init__(stage, history, reason)
+        self.stage, self.history, self.reason = stage, history, reason
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`seeds`, by stage, let a similar problem continue from here."""
+
+    state: State
+    steps: int
+    seeds: dict[str, Seed]
+
+
+_substrates: OrderedDict[Hashable, tuple[State, Seed]] = OrderedDict()
+_substrates_lock = threading.Lock()
+
+
+def clear_caches() -> None:
+    """Forget the substrates and start potentials that calculations in this process share."""
+    with _substrates_lock:
+        _substrates.clear()
+    elemental_start.cache_clear()
+
+
+def _contour_depth(band_depth: float, radius: float) -> float:
+    """Room below the bands for the quadrature and for charge transfer, in steps of 0.1 Ry."""
+    return float(np.ceil(10 * (1.1 * band_depth + 1.3 / radius**2 + 0.04)) / 10)
+
+
+def _expected_depth(problem: Problem, kind_i: Array, radius_i: Array) -> float:
+    theory, own = problem.settings.theory, {element.number: element.radius for element in problem.settings.elements}
+    atoms = {(c.number, own.get(c.number, s)) for kind, s in zip(kind_i, radius_i) for c in problem.compositions[kind] if c.number}
+    return _contour_depth(max(start_for(theory, *atom).band_depth for atom in atoms), radius_i.min())
+
+
+class _TooShallow(Exception):
+    """A band has come close to the contour's lower end; the argument is the depth to use."""
+
+
+@dataclass
+class _Solver:
+    problem: Problem
+    earlier: dict[str, Seed]
+    observe: Observer | None
+    seeds: dict[str, Seed] = field(default_factory=dict)
+
+    def converge(self, stage: str, model: Model) -> Step:
+        """A warm start that fails is followed by a cold one."""
+        if stage in self.earlier and not model.settings.frozen:
+            try:
+                return self._run(stage, model, self.earlier[stage])
+            except NotConverged as failure:
+                if model.settings.max_steps < 30 and len(failure.history) == model.settings.max_steps:
+                    raise
+        return self._run(stage, model, None)
+
+    def _run(self, stage: str, model: Model, seed: Seed | None) -> Step:
+        if model.settings.frozen or model.settings.vacuum == "step":
+            inputs, history = frozen.model_inputs(model, self.problem, lambda problem: solve(problem).state), None
+        else:
+            inputs, history = first_inputs(model, seed)
+        residuals: list[Residuals] = []
+        try:
+            for step in iterate(model, inputs, history):
+                residuals.append(step.residuals)
+                if self.observe is not None:
+                    self.observe(stage, step)
+                if step.residuals.potential < 0.01:
+                    _check_depth(step.state)
+        except ConvergenceError as error:
+            raise NotConverged(stage, residuals, str(error)) from None
+        if not step.converged:
+            raise NotConverged(stage, residuals, f"it is not converged after {len(residuals)} steps")
+        self.seeds[stage] = seed_of(step.state, step.history)
+        return step
+
+    def substrate(self, stage: str, half: HalfCrystal, basis: Discretisation) -> State:
+        settings, compositions = basis.settings, self.problem.compositions
+        if settings.potentials == "bulk":
+            compositions = frozen.with_impurities(compositions)
+        own = basis if settings.potentials == "elemental" else replace(basis, settings=frozen.self_consistent(settings))
+        key = _substrate_key(half, compositions, own)
+        with _substrates_lock:
+            found = _substrates.pop(key, None)
+        if found is None:
+            found = self.converge(stage, substrate_model(half, compositions, own)).state, self.seeds[stage]
+        with _substrates_lock:
+            _substrates[key] = found
+            while len(_substrates) > _CACHED_SUBSTRATES:
+                _substrates.popitem(last=False)
+        state, seed = found
+        model = replace(state.model, basis=basis, sites=replace(half.crystal, kind_i=state.model.sites.kind_i))
+        self.seeds[stage] = replace(seed, sites=model.sites)
+        return replace(state, model=model)
+
+    def model(self, depth: float | None) -> Model:
+        geometry, compositions, settings = self.problem.geometry, self.problem.compositions, self.problem.settings
+        if not isinstance(geometry, Stack):
+            depth = depth or _expected_depth(self.problem, geometry.kind_i, radii.crystal_radii(geometry))
+            return crystal_model(geometry, compositions, settings, depth)
+        group = symmetry.stack_symmetry(geometry, settings.theory.lmax)
+        kind_i = np.concatenate([geometry.sites.kind_i, *(end.crystal.kind_i for end in geometry.ends)])
+        all_radii = np.concatenate([geometry.radius_i, *(end.radius_i for end in geometry.ends)])
+        basis = stack_discretisation(geometry, group, settings, depth or _expected_depth(self.problem, kind_i, all_radii))
+        substrates = [None if end.is_vacuum else self.substrate(stage, end, basis) for stage, end in zip(SUBSTRATES, geometry.ends)]
+        return stack_model(geometry, compositions, basis, group, substrates)
+
+
+def _substrate_key(half: HalfCrystal, compositions: tuple[Composition, ...], basis: Discretisation) -> Hashable:
+    crystal = half.crystal
+    arrays = (crystal.cell, crystal.position_iv - crystal.position_iv[0], basis.zone.rotation_nvv, basis.mesh.supercell, basis.mesh.shift_d)
+    occupants = tuple(compositions[kind] for kind in crystal.kind_i)
+    return *map(fingerprint, arrays), occupants, replace(basis.settings, mesh=None), basis.contour, round(basis.cutoff, 6)
+
+
+def _check_depth(state: State) -> None:
+    model = state.model
+    band_depth, radius = state.fermi - band_bottom(model.spheres, state.waves), model.radius_i.min()
+    if model.basis.contour.depth < band_depth + 0.7 / radius**2:
+        raise _TooShallow(_contour_depth(band_depth, radius))
+
+
+def solve(
+    problem: Problem, seeds: dict[str, Seed] | None = None, observe: Observer | None = None, depth: float | None = None
+) -> Solution:
+    """Converge the problem, continuing from `seeds` where they fit. `observe` sees every step of every stage."""
+    solver = _Solver(problem, seeds or {}, observe)
+    for _ in range(4):
+        try:
+            step = solver.converge(SYSTEM, solver.model(depth))
+            return Solution(step.state, step.number, solver.seeds)
+        except _TooShallow as deeper:
+            depth = deeper.args[0]
+    raise NotConverged(SYSTEM, [], "a band keeps falling below the energy contour")

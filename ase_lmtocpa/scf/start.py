@@ -1,0 +1,159 @@
+"""The first inputs of a model.
+
+Each sphere takes the best potential at hand, shifted to the common Fermi level: its own from an earlier calculation,
+else its component's in the substrate, else its element's in the pure metal.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.lattice import cells
+from ase_lmtocpa.lattice.cells import Sites
+from ase_lmtocpa.scf.elemental import start_for
+from ase_lmtocpa.scf.mixing import History
+from ase_lmtocpa.scf.model import Model
+from ase_lmtocpa.scf.state import Inputs, State
+
+_COLLAPSED = 0.15  # a moment below this share of its start is not continued from: it might never grow back
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """What a later calculation needs of a state, as plain data. `identity_q` is each component's label and start."""
+
+    sites: Sites
+    orbit_i: Array
+    orbit_q: Array
+    identity_q: list[tuple[str, float]]
+    radius_q: Array
+    moment_q: Array
+    inputs: Inputs
+    history: History | None = None
+
+    def sphere(self, site: int, identity: tuple[str, float]) -> int | None:
+        return next((int(q) for q in np.flatnonzero(self.orbit_q == self.orbit_i[site]) if self.identity_q[q] == identity), None)
+
+    def twins(self, position_nv: Array) -> tuple[Array, Array]:
+        """The nearest sites, and how far they are."""
+        site_n, offset_nv = cells.nearest(replace(self.sites, cell=cells.reduced(self.sites.cell)), position_nv)
+        return site_n, np.linalg.norm(offset_nv, axis=1)
+
+
+def seed_of(state: State, history: History | None = None) -> Seed:
+    model = state.model
+    identities = [component.identity for component in model.component_q]
+    radius_q = model.spheres.mesh.radius_q
+    return Seed(model.sites, model.symmetry.orbit_i, model.alloy.orbit_q, identities, radius_q, state.moment_q, state.inputs, history)
+
+
+def _resized(model: Model, q: int, potential_sr: Array, radius: float) -> Array:
+    """A potential from a sphere of another radius. With the nucleus' it stays flat beyond the old boundary."""
+    r_r, charge = model.spheres.mesh.r_qr[q], 2 * model.spheres.number_q[q]
+    if abs(radius / r_r[-1] - 1) < 1e-9:
+        return potential_sr
+    x_r = np.log(radius / r_r[-1] * r_r)
+    beyond_r = np.minimum(charge / r_r - charge / radius, 0.0)
+    return np.array([np.interp(np.log(r_r), x_r, potential_r) for potential_r in potential_sr]) + beyond_r
+
+
+def borrowed(model: Model, q: int, seed: Seed, donor: int) -> tuple[Array, Array]:
+    """The donor's potential, from its Fermi level, and its phases, with the model's number of spins."""
+    potential_sr, phase_sl = seed.inputs.potential_sqr[:, donor], seed.inputs.phase_sql[:, donor]
+    if len(potential_sr) > model.spins:
+        potential_sr, phase_sl = potential_sr.mean(axis=0, keepdims=True), phase_sl.mean(axis=0, keepdims=True)
+    return _resized(model, q, potential_sr, seed.radius_q[donor]) - seed.inputs.level_n[0], phase_sl
+
+
+def _elemental(model: Model, q: int) -> tuple[Array, Array]:
+    component = model.component_q[q]
+    start = start_for(model.settings.theory, component.number, model.spheres.mesh.radius_q[q])
+    potential_sr = start.polarised(component.moment) if component.moment else start.potential_r[None]
+    return _resized(model, q, potential_sr, start.spheres.mesh.radius_q[0]) - start.fermi, start.phase_l[None]
+
+
+def _empty_spheres(model: Model, potential_sqr: Array, barrier: float) -> Array:
+    """A flat potential for each sphere, from the barrier down to the metal's, by the cube root of the density there."""
+    atoms_q = (model.spheres.number_q > 0) * model.weight_q
+    radius_q = model.spheres.mesh.radius_q
+    metal = atoms_q @ (potential_sqr[0, :, -1] - 2 * model.spheres.number_q / radius_q) / atoms_q.sum()
+    filled_i = (model.alloy.fraction_oq @ (model.spheres.number_q > 0))[model.symmetry.orbit_i]
+    density_q = [
+        filled_i[j_n[1:]] @ np.exp(-2.6 * (np.linalg.norm(vector_nv[1:], axis=1) / radius - 1.81))
+        for radius, (j_n, vector_nv) in zip(radius_q, cells.neighbours(model.sites, model.sites.position_iv[model.site_q], 4.5 * radius_q.max()))
+    ]
+    return barrier + (metal - barrier) * np.cbrt(np.minimum(density_q, 18.0) / 22)
+
+
+def _donors(model: Model, seed: Seed) -> list[int | None]:
+    """Each sphere's own in an earlier calculation, if that had the same sites up to a change of scale."""
+    scale = np.mean(seed.radius_q) / np.mean(model.spheres.mesh.radius_q)
+    site_q, distance_q = seed.twins(scale * model.sites.position_iv[model.site_q])
+    same_lattice = seed.sites.cell.shape == model.sites.cell.shape and seed.inputs.phase_sql.shape[-1] == model.settings.theory.lmax + 1
+    if not same_lattice or np.mean(distance_q < 0.3 * np.mean(seed.radius_q)) < 0.6:
+        return [None] * len(site_q)
+    donors = [seed.sphere(site, c.identity) if d < 1.0 else None for site, d, c in zip(site_q, distance_q, model.component_q)]
+    return [
+        None if donor is None or seed.moment_q[donor] * c.moment < _COLLAPSED * c.moment**2 * (abs(c.moment) > 1) else donor
+        for donor, c in zip(donors, model.component_q)
+    ]
+
+
+def _substrate_donors(model: Model) -> list[tuple[Seed, int] | None]:
+    """For each sphere, the same component on the nearest ideal site of the nearer substrate that has it."""
+    result: list[tuple[Seed, int] | None] = [None] * len(model.spheres)
+    z_q, middle = model.sites.z_i[model.site_q], model.sites.z_i.mean()
+    for n, end in enumerate(model.ends):
+        if end.substrate is not None:
+            seed = seed_of(end.substrate)
+            for q, (site, component) in enumerate(zip(seed.twins(model.sites.position_iv[model.site_q])[0], model.component_q)):
+                donor = seed.sphere(site, component.identity)
+                if donor is None and component.identity in seed.identity_q:
+                    donor = seed.identity_q.index(component.identity)
+                if donor is not None and (result[q] is None or (n == 1 and z_q[q] > middle)):
+                    result[q] = seed, donor
+    return result
+
+
+def first_inputs(model: Model, seed: Seed | None = None) -> tuple[Inputs, History | None]:
+    """The inputs, and what `seed` knows of the fixed point's Jacobian if the two have the same unknowns."""
+    spheres, lmax = model.spheres, model.settings.theory.lmax
+    donors = _donors(model, seed) if seed else [None] * len(spheres)
+    potential_sqr = np.zeros((model.spins, *spheres.mesh.r_qr.shape))
+    phase_sql = np.tile(0.5 - np.arctan(np.arange(lmax + 1) + 0.3) / np.pi, (model.spins, len(spheres), 1))
+    flat = []
+    for q, (donor, bulk) in enumerate(zip(donors, _substrate_donors(model))):
+        if seed is not None and donor is not None:
+            potential_sqr[:, q], phase_sql[:, q] = borrowed(model, q, seed, donor)
+        elif spheres.number_q[q] == 0:
+            flat.append(q)
+        else:
+            potential_sqr[:, q], phase_sql[:, q] = borrowed(model, q, *bulk) if bulk else _elemental(model, q)
+
+    barrier_n = np.full(2, 0.39 * (2.7 / model.basis.zone.radius) ** 0.8)  # typical work functions, from Cu to Cs
+    warm = seed is not None and any(donor is not None for donor in donors)
+    if seed is not None and warm and model.ends:
+        barrier_n = seed.inputs.level_n[1:] - seed.inputs.level_n[0]
+    if flat:
+        potential_sqr[:, flat] = _empty_spheres(model, potential_sqr, barrier_n[1])[flat, None]
+    fermi = _first_fermi_level(model, barrier_n, seed if warm else None)
+    inputs = Inputs(potential_sqr + fermi, phase_sql, fermi + np.append(0.0, barrier_n))
+    if seed is None or donors != list(range(len(seed.identity_q))) or len(seed.inputs.phase_sql) != model.spins:
+        return inputs, None
+    interactor = seed.inputs.interactor_sznab
+    fits = interactor is not None and interactor.shape[1:3] == (model.basis.contour.points, len(model.alloy.random_o))
+    return replace(inputs, interactor_sznab=interactor if fits else None), seed.history
+
+
+def _first_fermi_level(model: Model, barrier_n: Array, seed: Seed | None) -> float:
+    for end in model.ends:
+        if end.substrate is not None:
+            return end.substrate.fermi + end.shift
+    if model.ends:
+        return -float(barrier_n.mean())
+    if seed is not None:
+        return float(seed.inputs.level_n[0])
+    atom_q = np.flatnonzero(model.spheres.number_q)
+    own = [start_for(model.settings.theory, model.spheres.number_q[q], model.spheres.mesh.radius_q[q]).fermi for q in atom_q]
+    return float(np.average(own, weights=model.weight_q[atom_q]))

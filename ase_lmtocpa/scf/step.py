@@ -1,0 +1,94 @@
+"""One step: from input potentials to Green's functions, on the contour or at any other energies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.green import cpa
+from ase_lmtocpa.green.cpa import Scattering
+from ase_lmtocpa.green.medium import Embedding, Medium, embed
+from ase_lmtocpa.green.sampling import Grid
+from ase_lmtocpa.lattice import cells
+from ase_lmtocpa.lattice.structure_constants import SCREENING
+from ase_lmtocpa.scf.model import End, Model
+from ase_lmtocpa.scf.state import Inputs, State, scaled_parameters
+
+_BARRIER_MOVED = 1e-3  # Ry; a smaller move of the vacuum level changes no charge by 1e-7
+
+
+def _embedding(model: Model, end: End, grid: Grid, above_barrier_z: Array, bulk: Scattering | None) -> Embedding | None:
+    if bulk is not None:
+        return embed(end.equations, grid, bulk.medium.symmetry.expand(bulk.coherent_szoab))
+    if model.settings.vacuum == "hard-wall":
+        return None
+    return end.vacuum_embedding(model.settings.theory, grid, above_barrier_z)
+
+
+def _contour_medium(model: Model, level_n: Array, previous: State | None) -> tuple[Medium, Array]:
+    """The medium on the contour, with the previous step's embeddings wherever they stand still."""
+    grid, barrier_n = model.basis.grid, level_n[1:] - level_n[0]
+    embeddings = []
+    for n, end in enumerate(model.ends):
+        if previous and (end.substrate or abs(barrier_n[n] - previous.embedded_at_n[n]) < _BARRIER_MOVED):
+            embeddings.append(previous.scattering.medium.embeddings[n])
+            barrier_n[n] = previous.embedded_at_n[n]
+        else:
+            bulk = end.substrate and end.substrate.scattering
+            embeddings.append(_embedding(model, end, grid, model.basis.contour.offset_z - barrier_n[n], bulk))
+    return model.medium(grid, tuple(embeddings)), barrier_n
+
+
+def _bulk_interactor(model: Model, bulk: Scattering) -> Array:
+    """The homogeneous approximation: each random site takes the interactor of the nearest site of the ideal crystal."""
+    crystal = model.ends[0].half.crystal
+    positions = model.sites.position_iv[model.symmetry.site_o[model.alloy.random_o]]
+    twin_n = cells.nearest(replace(crystal, cell=cells.reduced(crystal.cell)), positions)[0]
+    interactor_sznab = bulk.medium.symmetry.expand(bulk.interactor_szoab)[:, :, twin_n]
+    return np.broadcast_to(interactor_sznab, (model.spins, *interactor_sznab.shape[1:]))
+
+
+def evaluate(model: Model, inputs: Inputs, previous: State | None = None) -> State:
+    """The state that the inputs produce. `previous`, a state of the same model, only saves time."""
+    spheres, alloy = model.spheres, model.alloy
+    cores = spheres.cores(inputs.potential_sqr, previous and previous.cores.energy_sn)
+    waves = spheres.waves(inputs.potential_sqr, inputs.phase_sql, previous and previous.waves.energy_sql)
+    z = inputs.level_n[0] + model.basis.contour.offset_z
+    functions = scaled_parameters(model, waves).functions(z, SCREENING[model.settings.theory.lmax])
+    medium, embedded_at_n = _contour_medium(model, inputs.level_n, previous)
+    interactor = inputs.interactor_sznab
+    if model.settings.homogeneous and model.ends and model.ends[0].substrate:
+        interactor = _bulk_interactor(model, model.ends[0].substrate.scattering)
+    elif interactor is None:  # one pass makes a fair start
+        interactor = alloy.first_interactor(functions[0])
+        if len(alloy.random_o):
+            coherent = alloy.coherent(functions[0], interactor)
+            first = Scattering(alloy, medium, *functions, coherent, medium.onsite(coherent))
+            interactor = first.interactor_szoab[:, :, alloy.random_o]
+    coherent = alloy.coherent(functions[0], interactor)
+    scattering = Scattering(alloy, medium, *functions, coherent, medium.onsite(coherent))
+    return State(model, replace(inputs, interactor_sznab=interactor), cores, waves, scattering, embedded_at_n)
+
+
+def medium_at(state: State, offset_z: Array, grid: Grid, bulks: list[Scattering | None]) -> Medium:
+    """The state's medium at other energies (from the Fermi level) and k points, given its substrates' CPA there."""
+    model, barrier_n = state.model, state.inputs.level_n[1:] - state.fermi
+    ends = zip(model.ends, barrier_n, bulks)
+    return model.medium(grid, tuple(_embedding(model, end, grid, offset_z - level, bulk) for end, level, bulk in ends))
+
+
+def scattering_at(
+    state: State, offset_z: Array, grid: Grid, tolerance: float, start_sznab: Array | None = None
+) -> tuple[Scattering, list[Scattering | None]]:
+    """The CPA of a converged state at other energies and k points, and that of its substrates."""
+    model = state.model
+    bulks = [end.substrate and scattering_at(end.substrate, offset_z, grid, tolerance)[0] for end in model.ends]
+    medium = medium_at(state, offset_z, grid, bulks)
+    functions = scaled_parameters(model, state.waves).functions(state.fermi + offset_z, SCREENING[model.settings.theory.lmax])
+    if bulks and bulks[0] is not None and model.settings.homogeneous:
+        coherent = model.alloy.coherent(functions[0], _bulk_interactor(model, bulks[0]))
+        return Scattering(model.alloy, medium, *functions, coherent, medium.onsite(coherent)), bulks
+    if start_sznab is None:
+        start_sznab = _bulk_interactor(model, bulks[0]) if bulks and bulks[0] else model.alloy.first_interactor(functions[0])
+    solution = cpa.solve(model.alloy, medium, functions[0], start_sznab, tolerance)
+    return Scattering(model.alloy, medium, *functions, *solution), bulks

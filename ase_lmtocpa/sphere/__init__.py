@@ -1,0 +1,1 @@
+"""Atomic spheres: radial equations, core states, potential parameters, densities and energies."""

@@ -1,0 +1,136 @@
+"""Exchange and correlation. The pointwise formulas are in Hartree, as their papers give them.
+
+PW92: Perdew and Wang, PRB 45, 13244. VWN: Vosko, Wilk and Nusair, Can. J. Phys. 58, 1200 (their fifth form).
+PZ: Perdew and Zunger, PRB 23, 5048. PBE: Perdew, Burke and Ernzerhof, PRL 77, 3865. PBEsol: PRL 100, 136406.
+"""
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.sphere.mesh import RadialMesh
+
+FUNCTIONALS = ("LDA", "VWN", "PZ", "PBE", "PBEsol")
+
+_GAMMA = (1 - np.log(2)) / np.pi**2
+_PBE_BETA = 0.06672455060314922
+_MU_BETA = {"PBE": (_PBE_BETA * np.pi**2 / 3, _PBE_BETA), "PBEsol": (10 / 81, 0.046)}
+_KAPPA = 0.804
+_CURVATURE = 4 / (9 * (2 ** (1 / 3) - 1))  # f''(0)
+_FLOOR = 1e-12  # electrons per bohr^3
+
+# Each fit has rows for the unpolarised gas, the polarised gas, and the spin stiffness.
+_PW92 = (
+    (0.0310907, 0.21370, 7.5957, 3.5876, 1.6382, 0.49294),
+    (0.01554535, 0.20548, 14.1189, 6.1977, 3.3662, 0.62517),
+    (0.0168869, 0.11125, 10.357, 3.6231, 0.88026, 0.49671),
+)
+_VWN = (
+    (0.0310907, -0.10498, 3.72744, 12.9352),
+    (0.01554535, -0.32500, 7.06042, 18.0578),
+    (1 / (6 * np.pi**2), -0.0047584, 1.13107, 13.0045),
+)
+_PZ = (
+    (-0.1423, 1.0529, 0.3334, 0.0311, -0.048, 0.0020, -0.0116),
+    (-0.0843, 1.3981, 0.2611, 0.01555, -0.0269, 0.0007, -0.0048),
+)
+
+
+def _pw92(rs: Array, a: float, alpha: float, b1: float, b2: float, b3: float, b4: float) -> Array:
+    x = np.sqrt(rs)
+    series = 2 * a * x * (b1 + x * (b2 + x * (b3 + x * b4)))
+    rate = a * x * (b1 + x * (2 * b2 + x * (3 * b3 + x * 4 * b4)))
+    log, factor = np.log1p(1 / series), -2 * a * (1 + alpha * rs)
+    return np.array([factor * log, -2 * a * alpha * rs * log - factor * rate / (series * (series + 1))])
+
+
+def _vwn(rs: Array, a: float, x0: float, b: float, c: float) -> Array:
+    x, q = np.sqrt(rs), np.sqrt(4 * c - b * b)
+    quadratic, angle, share = rs + b * x + c, 2 / q * np.arctan(q / (2 * x + b)), b * x0 / (x0 * x0 + b * x0 + c)
+    value = np.log(rs / quadratic) + (b - share * (b + 2 * x0)) * angle - share * np.log((x - x0) ** 2 / quadratic)
+    return a * np.array([value, (c - b * x0 * x / (x - x0)) / quadratic])
+
+
+def _pz(rs: Array, gamma: float, b1: float, b2: float, a: float, b: float, c: float, d: float) -> Array:
+    x, log = np.sqrt(rs), np.log(rs)
+    series = 1 + b1 * x + b2 * rs
+    dilute = [gamma / series, -gamma * (b1 * x / 2 + b2 * rs) / series**2]
+    return np.where(rs >= 1, dilute, [a * log + b + rs * (c * log + d), a + rs * (c * log + c + d)])
+
+
+def _correlation(name: str, n: Array, zeta: Array | None) -> tuple[Array, Array, Array | float]:
+    """The energy per electron, n times its derivative by n, and its derivative by the polarisation."""
+    fit, rows = {"VWN": (_vwn, _VWN), "PZ": (_pz, _PZ)}.get(name, (_pw92, _PW92))
+    rs = np.cbrt(3 / (4 * np.pi * n))
+    if zeta is None:
+        energy, rate = fit(rs, *rows[0])  # type: ignore[operator]
+        return energy, -rate / 3, 0.0
+    plain, polarised, *stiffness = (fit(rs, *row) for row in rows)  # type: ignore[operator]
+    up, down, scale = np.cbrt(1 + zeta), np.cbrt(1 - zeta), 1 / (2 ** (4 / 3) - 2)
+    f, f_rate = scale * ((1 + zeta) * up + (1 - zeta) * down - 2), scale * 4 / 3 * (up - down)
+    weak = -stiffness[0] / _CURVATURE if stiffness else polarised - plain
+    cube, rest = zeta * zeta * zeta, polarised - plain - weak
+    gain = weak + rest * (cube * zeta)
+    energy, rate = plain + f * gain
+    return energy, -rate / 3, f_rate * gain[0] + 4 * f * cube * rest[0]
+
+
+def _gradient_correlation(beta: float, n: Array, zeta: Array, gradient: Array, local: Array) -> tuple[Array, ...]:
+    """PBE's H, and its derivatives by ln n, the polarisation, the gradient and the local correlation energy."""
+    up, down = np.cbrt(1 + zeta), np.cbrt(1 - zeta)
+    phi = (up * up + down * down) / 2
+    scale = _GAMMA * phi**3
+    per_square = np.pi / (16 * (phi * n) ** 2 * np.cbrt(3 * np.pi**2 * n)) * beta / _GAMMA
+    t = per_square * gradient**2  # beta t^2 / gamma
+    excess = np.expm1(-local / scale)
+    y = t / excess
+    quadratic = 1 + y + y * y
+    argument = t * (1 + y) / quadratic
+    by_t = scale * (1 + 2 * y) / (quadratic**2 * (1 + argument))
+    by_local = -(y**3) * (2 + y) * (1 + excess) / (quadratic**2 * (1 + argument))
+    h = scale * np.log1p(argument)
+    by_phi = (3 * h - 3 * local * by_local - 2 * t * by_t) / phi
+    return h, -7 / 3 * t * by_t, by_phi * (1 / up - 1 / down) / 3, 2 * per_square * gradient * by_t, by_local
+
+
+def pointwise(name: str, density_s: Array, gradient_s: Array | None = None) -> tuple[Array, Array, Array | None]:
+    """The energy per volume, and its derivatives by each spin's density and radial gradient.
+
+    With one spin, `density_s[0]` is the whole density.
+    """
+    spins = len(density_s)
+    density_s = np.maximum(density_s, _FLOOR)
+    n = density_s.sum(axis=0)
+    zeta = np.clip((density_s[0] - density_s[-1]) / n, 1e-12 - 1, 1 - 1e-12)
+    fermi_s = np.cbrt(3 * np.pi**2 * spins * density_s)
+    exchange_s = -3 / (4 * np.pi) * fermi_s
+    correlation, by_log, by_zeta = _correlation(name, n, zeta if spins == 2 else None)
+    potential_s, flux_s = 4 / 3 * exchange_s, None
+    if gradient_s is not None:
+        mu, beta = _MU_BETA[name]
+        per_square = mu / (2 * fermi_s * density_s) ** 2
+        reduced = per_square * gradient_s**2
+        damping = 1 / (1 + reduced / _KAPPA)
+        potential_s = potential_s * (1 + reduced * damping * (1 - 2 * damping))
+        flux_s = 2 * density_s * exchange_s * damping**2 * per_square * gradient_s
+        exchange_s = exchange_s * (1 + reduced * damping)
+        h, h_log, h_zeta, h_gradient, h_local = _gradient_correlation(beta, n, zeta, gradient_s.sum(0), correlation)
+        correlation, by_log, by_zeta = correlation + h, by_log * (1 + h_local) + h_log, by_zeta * (1 + h_local) + h_zeta
+        flux_s = flux_s + n * h_gradient
+    potential_s = potential_s + (correlation + by_log)
+    if spins == 2:
+        potential_s += by_zeta * np.array([1 - zeta, -1 - zeta])
+    return (density_s * exchange_s).sum(axis=0) + n * correlation, potential_s, flux_s
+
+
+def exchange_correlation(name: str, mesh: RadialMesh, density_sqr: Array) -> tuple[Array, Array]:
+    """The energy of each sphere and the potential, in Rydberg."""
+    shell_qr = 4 * np.pi * mesh.r_qr**2
+    n_sqr = density_sqr / shell_qr
+    if name not in _MU_BETA:
+        energy_qr, potential_sqr, _ = pointwise(name, n_sqr)
+    else:
+        # The scalar-relativistic density diverges at a point nucleus: fade its gradient out inside 1e-4 bohr.
+        fade_qr = 1 / (1 + (1e-4 / mesh.r_qr) ** 4)
+        energy_qr, potential_sqr, flux_sqr = pointwise(name, n_sqr, fade_qr * mesh.derivative(n_sqr))
+        potential_sqr -= mesh.derivative(shell_qr * fade_qr * flux_sqr) / shell_qr
+    return 2 * mesh.integrate(shell_qr * energy_qr), 2 * potential_sqr
