@@ -38,12 +38,16 @@ def check_problem(problem: Problem, parameters: Parameters) -> None:
     """The memory estimate assumes no symmetry but time reversal, so it errs on the high side."""
     geometry, settings = problem.geometry, problem.settings
     sites = geometry.sites if isinstance(geometry, Stack) else geometry
-    volume = geometry.below.mean_radius**3 if isinstance(geometry, Stack) else 3 * sites.measure / (4 * np.pi * len(sites))
+    volume = (
+        geometry.below.mean_radius**3 if isinstance(geometry, Stack) else 3 * sites.measure / (4 * np.pi * len(sites))
+    )
     points = mesh_size(sites, settings.mesh, np.cbrt(volume))
     check("kpts", points, parameters)
     check("energies", settings.contour_points, parameters)
     block = 16 * (settings.theory.lmax + 1) ** 4
-    band = min(len(sites), 0.65 * sites.measure / volume ** (2 / 3)) if isinstance(geometry, Stack) else 0  # coupled sites
+    band = (
+        min(len(sites), 0.65 * sites.measure / volume ** (2 / 3)) if isinstance(geometry, Stack) else 0
+    )  # coupled sites
     blocks = points / 2 * (min(len(sites), 19) * min(len(sites), 4 + 2 * band) + band**2 * settings.contour_points / 2)
     blocks += 8 * len(sites) * (band or len(sites)) + 100 * len(sites) * settings.contour_points
     check("memory", (block * blocks + 24 * (len(sites) * (settings.multipoles + 1) ** 2) ** 2) / 1e9, parameters)

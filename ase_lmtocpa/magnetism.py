@@ -40,7 +40,9 @@ def _initial_moments(atoms: Atoms) -> list[float | None]:
     return (moments.round(4) + 0.0).tolist() if moments.any() else [None] * len(atoms)
 
 
-def compositions_of(structures: list[tuple[Atoms, list[dict[str, float]]]], parameters: Parameters) -> list[Composition]:
+def compositions_of(
+    structures: list[tuple[Atoms, list[dict[str, float]]]], parameters: Parameters
+) -> list[Composition]:
     """The composition of every atom of the structures, one after another. Equal sites come out equal."""
     occupancies = [occupancy for _, occupancies in structures for occupancy in occupancies]
     initials = [moment for atoms, _ in structures for moment in _initial_moments(atoms)]

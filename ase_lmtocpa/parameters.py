@@ -14,6 +14,7 @@ from ase.units import Bohr, Rydberg
 from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.lattice.kpoints import Mesh, monkhorst_pack
+from ase_lmtocpa.plain_atoms import atoms_from_dict
 from ase_lmtocpa.scf.problem import Element, Residuals, Settings
 from ase_lmtocpa.sphere.batch import Theory
 from ase_lmtocpa.sphere.xc import FUNCTIONALS
@@ -68,12 +69,16 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def _numbers_by_key(name: str, value: Any, known: Any, allowed: Callable[[float], bool], meaning: str) -> dict[str, float]:
+def _numbers_by_key(
+    name: str, value: Any, known: Any, allowed: Callable[[float], bool], meaning: str
+) -> dict[str, float]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a dict of {meaning}, not {value!r}")
     for key, number in value.items():
         if key not in known:
-            raise InputError(f"{name} has the unknown key {key!r}" + (suggestion(key, known) if len(known) < 20 else ""))
+            raise InputError(
+                f"{name} has the unknown key {key!r}" + (suggestion(key, known) if len(known) < 20 else "")
+            )
         if not ((is_number(number) or number == math.inf) and allowed(number)):
             raise InputError(f"{name} must hold {meaning}, but {key!r} is {number!r}")
     return {key: float(number) for key, number in value.items()}
@@ -87,6 +92,10 @@ def checked_kpts(value: Any) -> Any:
     elif isinstance(value, list | tuple | np.ndarray) and len(np.atleast_1d(value)) in (2, 3):
         return tuple(whole_number("each number in kpts", n, 1, 10**9) for n in value)
     raise InputError(f"kpts must be (n1, n2), (n1, n2, n3) or {{'density': x}}, not {value!r}")
+
+
+def checked_chemical_potentials(value: Any) -> dict[str, float]:
+    return _numbers_by_key("chemical_potentials", value, atomic_numbers, math.isfinite, "energies by element")
 
 
 def _checked_choice(name: str, value: Any) -> Any:
@@ -116,13 +125,17 @@ def _checked(name: str, value: Any) -> Any:
         case "dlm":
             listed = [value] if isinstance(value, str) else value
             listed = dict.fromkeys(map(str, listed), 0.5) if isinstance(listed, list | tuple | set) else listed
-            return _numbers_by_key(name, listed, atomic_numbers, lambda x: 0 <= x <= 1, "reversed fractions from 0 to 1")
+            return _numbers_by_key(
+                name, listed, atomic_numbers, lambda x: 0 <= x <= 1, "reversed fractions from 0 to 1"
+            )
         case "convergence":
             criteria = {"potential": value} if is_number(value) else value
             return _numbers_by_key(name, criteria, CONVERGENCE, lambda x: x > 0, "positive tolerances")
         case "limits":
             return _numbers_by_key(name, value, LIMITS, lambda x: x > 0, "positive limits")
         case "substrate":
+            if isinstance(value, Mapping) and "occupancy" in value:  # as `todict` gives it
+                return atoms_from_dict(value)
             if not isinstance(value, Atoms):
                 raise InputError(f"substrate must be the Atoms of a bulk crystal, not {value!r}")
             return value.copy()

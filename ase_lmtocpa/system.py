@@ -81,7 +81,9 @@ def _element(number: int) -> Element:
     try:
         crystal = bulk(chemical_symbols[number])
     except (ValueError, RuntimeError):
-        raise InputError(f"potentials='elemental' needs a simple crystal of {chemical_symbols[number]}, and ASE knows none") from None
+        raise InputError(
+            f"potentials='elemental' needs a simple crystal of {chemical_symbols[number]}, and ASE knows none"
+        ) from None
     lattice = "bcc" if (reference_states[number] or {}).get("symmetry") == "bcc" else "fcc"
     return Element(number, lattice, float(np.cbrt(3 * crystal.get_volume() / (4 * np.pi * len(crystal))) / Bohr))
 
@@ -115,6 +117,8 @@ def describe(atoms: Atoms, parameters: Parameters) -> System:
     compositions, kind_i = tuple(kinds), np.array([kinds[composition] for composition in per_atom])
     limits.check("components", max(map(len, compositions)), parameters)
     given = replace(given, kind_i=kind_i[: len(atoms)])
+    if name != "bulk":
+        given = given.moved(np.array([0.0, 0.0, -given.z_i.max()]))
 
     geometry: Sites | Stack
     if name == "bulk":

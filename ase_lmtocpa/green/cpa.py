@@ -5,7 +5,7 @@ The interactor Omega says how the medium acts on a site. With the medium's on-si
     g_Q = (P_Q - Omega)^-1        coherent P = Omega + (sum_Q c_Q g_Q)^-1        Omega <- coherent P - Phi^-1
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,9 @@ class Scattering:
     coherent_szoab: Array
     onsite_szoab: Array
 
+    def in_medium(self, medium: Medium, onsite_szoab: Array) -> "Scattering":
+        return replace(self, medium=medium, onsite_szoab=onsite_szoab)
+
     @cached_property
     def interactor_szoab(self) -> Array:
         return self.coherent_szoab - inverse(self.onsite_szoab)
@@ -98,7 +101,9 @@ class Scattering:
         return self.conditional_szqab @ inverse(self.onsite_szoab)[:, :, self.alloy.orbit_q]
 
 
-def solve(alloy: Alloy, medium: Medium, p_szqa: Array, interactor_sznab: Array, tolerance: float) -> tuple[Array, Array]:
+def solve(
+    alloy: Alloy, medium: Medium, p_szqa: Array, interactor_sznab: Array, tolerance: float
+) -> tuple[Array, Array]:
     """The coherent potential functions and on-site Green's functions, converged at each energy separately.
 
     The plain iteration always converges to the causal solution, but slowly near band edges. Anderson's extrapolation

@@ -48,7 +48,9 @@ class _Writer(Recorder):
 
     def decimate(self, chain: Chain) -> tuple[list[Block], Matrix, Matrix]:
         diagonal = [Block(Space.PER_ENERGY, int(i)) for i in chain.basis_i]
-        return diagonal, *algebra.decimate(self, diagonal, *map(self.matrix, (chain.within, chain.outward, chain.inward)))
+        return diagonal, *algebra.decimate(
+            self, diagonal, *map(self.matrix, (chain.within, chain.outward, chain.inward))
+        )
 
     def equations(self, matrix: Matrix, pairs: Pairs, summed: bool) -> Equations:
         return Equations(self.finish([matrix[pair] for pair in pairs], summed), list(self.slots))
@@ -67,7 +69,9 @@ def embedding_equations(attachment: Attachment) -> Equations:
     pairs = [(i, j) for i in touched for j in touched]
     green = algebra.resolvent(write, diagonal, end, pairs)
     outward = algebra.product(write, write.matrix(attachment.outward), {pair: green[pair] for pair in pairs})
-    return write.equations(algebra.product(write, outward, write.matrix(attachment.inward)), _embedded_pairs(attachment), False)
+    return write.equations(
+        algebra.product(write, outward, write.matrix(attachment.inward)), _embedded_pairs(attachment), False
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,9 @@ def embed(equations: Equations, grid: Grid, coherent_sziab: Array) -> Embedding:
     embedding: Embedding = [{} for _ in coherent_sziab]
     for z_n, points in grid:
         for blocks, coherent_ziab in zip(embedding, coherent_sziab):
-            packed = machine.run(equations.program, coherent_ziab[z_n], equations.structure_constants(points), points.weight_k)
+            packed = machine.run(
+                equations.program, coherent_ziab[z_n], equations.structure_constants(points), points.weight_k
+            )
             blocks.update(zip(z_n.tolist(), packed))
     return embedding
 

@@ -84,7 +84,9 @@ def lattice_vectors(cell: Array, radius: float) -> Array:
 def _images(sites: Sites, radius: float) -> Array:
     """Every periodic image within `radius` of the central cell, the site's index running fastest."""
     shifts = lattice_vectors(sites.cell, radius + 1.001 * np.linalg.norm(sites.cell, axis=1).sum())
-    shifts = shifts[(np.abs(shifts @ dual(sites.cell)) < 1.001 + radius * np.linalg.norm(dual(sites.cell), axis=0)).all(1)]
+    shifts = shifts[
+        (np.abs(shifts @ dual(sites.cell)) < 1.001 + radius * np.linalg.norm(dual(sites.cell), axis=0)).all(1)
+    ]
     return (shifts[:, None] + wrapped(sites.cell, sites.position_iv)).reshape(-1, 3)
 
 
@@ -159,6 +161,8 @@ def primitive_cell(sites: Sites) -> Array:
 
 def folded(sites: Sites, cell: Array) -> tuple[Sites, Array]:
     """The distinct sites in a smaller cell, and which of them each given site is."""
-    first = [found.min() for found, _ in neighbours(Sites(cell, sites.position_iv, sites.kind_i), sites.position_iv, 0.3)]
+    first = [
+        found.min() for found, _ in neighbours(Sites(cell, sites.position_iv, sites.kind_i), sites.position_iv, 0.3)
+    ]
     kept, site_i = np.unique(first, return_inverse=True)
     return Sites(cell, sites.position_iv[kept], sites.kind_i[kept]), site_i

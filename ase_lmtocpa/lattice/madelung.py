@@ -38,7 +38,9 @@ def crystal_sums(cell: Array, vector_nv: Array, lmax: int) -> Array:
         distance = np.linalg.norm(vectors[:, None] + shifts, axis=2)
         n, shift = np.nonzero((distance > 1e-5) & (distance < tail / eta))
         d, l = distance[n, shift][:, None], np.arange(lmax + 1)
-        terms = harmonics(lmax, vectors[n] + shifts[shift]) * (gammaincc(l + 0.5, (eta * d) ** 2) / d ** (l + 1))[:, l_L]
+        terms = (
+            harmonics(lmax, vectors[n] + shifts[shift]) * (gammaincc(l + 0.5, (eta * d) ** 2) / d ** (l + 1))[:, l_L]
+        )
         sums += (n == np.arange(len(vectors))[:, None]) @ terms
         on_site = distance.min(axis=1) <= 1e-5
         sums[:, 0] -= (np.pi / (volume * eta**2) + on_site * 2 * eta / np.sqrt(np.pi)) / np.sqrt(4 * np.pi)

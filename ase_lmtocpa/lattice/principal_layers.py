@@ -30,7 +30,9 @@ class Attachment:
 
 
 def _between(couplings: Couplings, rows: range, columns: range) -> Couplings:
-    return {(i - rows.start, j - columns.start): bonds for (i, j), bonds in couplings.items() if i in rows and j in columns}
+    return {
+        (i - rows.start, j - columns.start): bonds for (i, j), bonds in couplings.items() if i in rows and j in columns
+    }
 
 
 def chain_of(end: HalfCrystal, lmax: int, cutoff: float, at_least: int = 1) -> Chain:

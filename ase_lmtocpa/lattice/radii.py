@@ -33,7 +33,9 @@ def crystal_radii(crystal: Sites) -> Array:
     mean_radius = np.cbrt(3 * crystal.measure / (4 * np.pi * len(crystal)))
     if len(crystal) == 1:
         return np.array([mean_radius])
-    return voronoi_radii(Sites(cells.reduced(crystal.cell), crystal.position_iv, crystal.kind_i), len(crystal), mean_radius)
+    return voronoi_radii(
+        Sites(cells.reduced(crystal.cell), crystal.position_iv, crystal.kind_i), len(crystal), mean_radius
+    )
 
 
 def largest_overlap(sites: Sites, radius_i: Array) -> float:

@@ -12,7 +12,7 @@ from ase_lmtocpa.lattice.layers import HalfCrystal
 
 # Automatic thicknesses, in sphere radii; docs/accuracy.md has the convergence study.
 BULK_DEPTH = 7.5  # of substrate-like layers under the last layer that differs from the substrate
-VACUUM_DEPTH = 3.6
+VACUUM_DEPTH = 2.5
 _OCCUPIED = 0.85  # a lattice site this many bond lengths from an atom has no room for an empty sphere
 
 
@@ -156,7 +156,9 @@ def _bare_stack(slab: Sites, geometry: str, substrate: Sites | None) -> Stack:
     nearest_height = np.abs(sites.z_i[:, None] - atoms.z_i).argmin(axis=1)
     order = np.argsort(sites.z_i.round(3), kind="stable")
     layer_i = (index_i.max() + 1 - index_i)[nearest_height]
-    return Stack(sites.select(order), layer_i[order], np.full(len(sites), -1), np.argsort(order)[site_of_atom], below, above)
+    return Stack(
+        sites.select(order), layer_i[order], np.full(len(sites), -1), np.argsort(order)[site_of_atom], below, above
+    )
 
 
 def build_stack(

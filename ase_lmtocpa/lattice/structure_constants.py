@@ -40,7 +40,11 @@ def canonical(lmax: int, vector_nv: Array, radius_n: Array, other_radius_n: Arra
     distance_n = np.linalg.norm(vector_nv, axis=1, keepdims=True)
     irregular_nL = harmonics(2 * lmax, vector_nv) / distance_n ** (degrees(2 * lmax) + 1)
     constant_nab = -8 * np.pi * np.tensordot(irregular_nL, two_centre(lmax), 1)
-    return constant_nab * (radius_n[:, None] ** (l_a + 0.5))[:, :, None] * (other_radius_n[:, None] ** (l_a + 0.5))[:, None]
+    return (
+        constant_nab
+        * (radius_n[:, None] ** (l_a + 0.5))[:, :, None]
+        * (other_radius_n[:, None] ** (l_a + 0.5))[:, None]
+    )
 
 
 def screened(lmax: int, position_nv: Array, radius_n: Array) -> Array:
@@ -48,7 +52,9 @@ def screened(lmax: int, position_nv: Array, radius_n: Array) -> Array:
     count, size = len(position_nv), (lmax + 1) ** 2
     first, second = np.triu_indices(count, 1)
     matrix = np.zeros((count, size, count, size))
-    matrix[first, :, second] = -canonical(lmax, position_nv[second] - position_nv[first], radius_n[first], radius_n[second])
+    matrix[first, :, second] = -canonical(
+        lmax, position_nv[second] - position_nv[first], radius_n[first], radius_n[second]
+    )
     matrix = matrix.reshape(count * size, -1)
     inverse_screening = np.diag(np.tile(1 / SCREENING[lmax][degrees(lmax)], count))
     column = np.linalg.solve(inverse_screening + matrix + matrix.T, inverse_screening[:, :size])
@@ -76,7 +82,9 @@ def structure_constants(lmax: int, sites: Sites, radius_i: Array, cutoff: float,
     """The constants among the sites `centres`. Each is the mean of the estimates from the clusters of its two ends."""
     clusters: dict[bytes, tuple[Array, Array]] = {}
     members: dict[int, tuple[Array, bytes]] = {}
-    for i, (j_n, vector_nv) in zip(centres, cells.neighbours(sites, sites.position_iv[centres], cutoff * radius_i.max())):
+    for i, (j_n, vector_nv) in zip(
+        centres, cells.neighbours(sites, sites.position_iv[centres], cutoff * radius_i.max())
+    ):
         inside = 2 * np.linalg.norm(vector_nv, axis=1) < cutoff * (radius_i[i] + radius_i[j_n])
         j_n, vector_nv = j_n[inside], vector_nv[inside]
         key = fingerprint(np.column_stack([vector_nv, radius_i[j_n]]))

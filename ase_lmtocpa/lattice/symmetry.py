@@ -50,6 +50,11 @@ class Symmetry:
         """An operation that takes its orbit's site to each site; the identity, which comes first, for that one."""
         return np.argmax(self.image_ni[:, self.site_o[self.orbit_i]] == np.arange(len(self.orbit_i)), axis=0)
 
+    @cached_property
+    def rotation_iab(self) -> Array:
+        """The matrices that take the orbitals of its orbit's site to those of each site."""
+        return self.rotation_nab[self._operation_i]
+
     def site_rotations(self, lmax: int) -> Array:
         """The matrices that take the multipoles of its orbit's site to those of each site."""
         return rotation_matrices(lmax, self.rotation_nvv[self._operation_i])
@@ -72,14 +77,14 @@ class Symmetry:
         """Matrices of all sites from those of the orbits."""
         if len(self.site_o) == len(self.orbit_i):
             return matrix_oab
-        d_iab = self.rotation_nab[self._operation_i]
+        d_iab = self.rotation_iab
         return d_iab @ matrix_oab[..., self.orbit_i, :, :] @ d_iab.swapaxes(1, 2)
 
     def symmetrize(self, matrix_eiab: Array) -> Array:
         """Whole-zone sums for each orbit, from sums over the irreducible k points for each site."""
         energies, sites, size, _ = matrix_eiab.shape
         if len(self.site_o) < sites:
-            d_iab = self.rotation_nab[self._operation_i]
+            d_iab = self.rotation_iab
             mean_oi = (self.orbit_i == np.arange(len(self.site_o))[:, None]) / self.count_o[:, None]
             matrix_eiab = mean_oi @ (d_iab.swapaxes(1, 2) @ matrix_eiab @ d_iab).reshape(energies, sites, -1)
         flat = matrix_eiab.reshape(energies, -1, size**2)
@@ -130,5 +135,7 @@ def stack_symmetry(stack: Stack, lmax: int) -> Symmetry:
     depth_i[order] = np.concatenate([[0], np.cumsum(np.diff(sites.z_i[order]) > TOLERANCE)])
     kind_i = np.unique(depth_i * (sites.kind_i.max() + 1) + sites.kind_i, return_inverse=True)[1]
     height = 2 * np.ptp(sites.z_i) + 3 * np.linalg.norm(sites.cell, axis=1).max()
-    rotation_nvv, image_ni = _operations(Sites(np.vstack([sites.cell, [0, 0, height]]), sites.position_iv, kind_i), _STRAIN)
+    rotation_nvv, image_ni = _operations(
+        Sites(np.vstack([sites.cell, [0, 0, height]]), sites.position_iv, kind_i), _STRAIN
+    )
     return Symmetry(rotation_nvv, image_ni[:, : len(stack.sites)], lmax)

@@ -40,10 +40,19 @@ def _residuals(state: State, previous: State | None, error: float) -> Residuals:
     return Residuals(error, float(density), abs(state.energy - previous.energy) / len(state.model.sites))
 
 
-def iterate(model: Model, inputs: Inputs, history: History | None = None, ghost_guard: float = GHOST_GUARD) -> Iterator[Step]:
-    """Yield each step, up to the converged one or the last that is allowed. `history` may come from a similar model."""
-    state, previous = evaluate(model, inputs), None
-    problem = FixedPoint(state, ghost_guard)
+def iterate(
+    model: Model,
+    inputs: Inputs,
+    history: History | None = None,
+    similar: State | None = None,
+    tolerance: Residuals | None = None,
+) -> Iterator[Step]:
+    """Yield each step, up to the converged one or the last that is allowed.
+
+    `history` may come from a similar model, and `similar` is a state of one with the same geometry and substrates.
+    """
+    state, previous = evaluate(model, inputs, similar), None
+    problem = FixedPoint(state, GHOST_GUARD)
     input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
     empty = History(np.empty((0, len(input_x))), np.empty((0, len(input_x))))
     history = history if history and history.input_nx.shape[1] == len(input_x) else empty
@@ -52,7 +61,7 @@ def iterate(model: Model, inputs: Inputs, history: History | None = None, ghost_
         residuals = _residuals(state, previous, problem.error(residual_x, len(model.sites)))
         if not np.isfinite(residuals).all():
             raise ConvergenceError("the potentials are no longer finite")
-        converged = all(np.less(residuals, model.settings.tolerance))
+        converged = all(np.less(residuals, tolerance or model.settings.tolerance))
         yield Step(number, state, residuals, converged, history)
         if converged or number == model.settings.max_steps:
             return
@@ -62,7 +71,10 @@ def iterate(model: Model, inputs: Inputs, history: History | None = None, ghost_
         if idle >= patience:
             turn, best, idle, history = turn + 1, np.inf, 0, empty
             strategy = _STRATEGIES[turn % len(_STRATEGIES)][0]
-        previous, state = state, evaluate(model, problem.inputs(problem.advance(state, residual_x, history, strategy)), state)
+        previous, state = (
+            state,
+            evaluate(model, problem.inputs(problem.advance(state, residual_x, history, strategy)), state),
+        )
         old_input_x, old_residual_x = input_x, residual_x
         input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
         kept = slice(max(len(history.input_nx) + 1 - strategy.memory, 0), None)

@@ -47,7 +47,9 @@ class ElementalStart:
 
     def polarised(self, moment: float) -> Array:
         """The potential of both spins, split by the exchange with that moment."""
-        magnetisation_r = np.clip(np.clip(moment, -self.room, self.room) * self.spin_shape_r, -self.density_r, self.density_r)
+        magnetisation_r = np.clip(
+            np.clip(moment, -self.room, self.room) * self.spin_shape_r, -self.density_r, self.density_r
+        )
         split_sqr = np.array([self.density_r + magnetisation_r, self.density_r - magnetisation_r])[:, None] / 2
         potential_sr = self.spheres.interaction(split_sqr)[1][:, 0]
         return self.potential_r + potential_sr - potential_sr.mean(axis=0)

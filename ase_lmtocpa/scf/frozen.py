@@ -17,13 +17,18 @@ Solver = Callable[[Problem], State]
 
 
 def self_consistent(settings: Settings) -> Settings:
-    return replace(settings, potentials="self-consistent", vacuum="spheres", homogeneous=False, elements=(), relaxed_sizes=False)
+    return replace(
+        settings, potentials="self-consistent", vacuum="spheres", homogeneous=False, elements=(), relaxed_sizes=False
+    )
 
 
 def with_impurities(compositions: tuple[Composition, ...]) -> tuple[Composition, ...]:
     """Every component on every kind of atomic site, so that the bulk has a potential for each of them."""
     everything = {c.identity: c._replace(fraction=0.0) for composition in compositions[1:] for c in composition}
-    extended = [own + tuple(c for key, c in everything.items() if key not in {c.identity for c in own}) for own in compositions[1:]]
+    extended = [
+        own + tuple(c for key, c in everything.items() if key not in {c.identity for c in own})
+        for own in compositions[1:]
+    ]
     return (VACUUM, *extended)
 
 

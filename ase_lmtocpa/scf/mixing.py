@@ -70,7 +70,9 @@ class FixedPoint:
     @staticmethod
     def vector(inputs: Inputs) -> Array:
         interactor = np.ascontiguousarray(inputs.interactor_sznab).view(float)
-        return np.concatenate([part.ravel() for part in (inputs.potential_sqr, inputs.phase_sql, inputs.level_n, interactor)])
+        return np.concatenate(
+            [part.ravel() for part in (inputs.potential_sqr, inputs.phase_sql, inputs.level_n, interactor)]
+        )
 
     def inputs(self, vector_x: Array) -> Inputs:
         potential_sqr, phase_sql, level_n, interactor = self._parts(vector_x)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -75,7 +76,9 @@ class Discretisation:
     @cached_property
     def mesh(self) -> Mesh:
         mesh = self.settings.mesh
-        return mesh if isinstance(mesh, Mesh) else self.zone.spanning(mesh / self.zone.radius if mesh else AUTOMATIC_SPAN)
+        return (
+            mesh if isinstance(mesh, Mesh) else self.zone.spanning(mesh / self.zone.radius if mesh else AUTOMATIC_SPAN)
+        )
 
     @cached_property
     def grid(self) -> Grid:
@@ -112,7 +115,7 @@ class Model:
     def site_q(self) -> Array:
         return self.symmetry.site_o[self.alloy.orbit_q]
 
-    @cached_property
+    @property
     def weight_q(self) -> Array:
         """How many atoms of the cell each sphere stands for."""
         return self.alloy.fraction_q * self.symmetry.count_o[self.alloy.orbit_q]
@@ -120,12 +123,30 @@ class Model:
     def spheres_of(self, site: int) -> Array:
         return np.flatnonzero(self.alloy.orbit_q == self.symmetry.orbit_i[site])
 
+    def shares(self, orbit: int, symbol: str) -> Array:
+        """How an element's atoms on an orbit divide among the spheres: in two, if it has local moments."""
+        member_q = (self.alloy.orbit_q == orbit) & [component.symbol == symbol for component in self.component_q]
+        share_q = member_q * (self.alloy.fraction_q if self.alloy.fraction_q[member_q].any() else 1.0)
+        return share_q / share_q.sum()
+
+    def major_symbol(self, orbit: int) -> str:
+        return self.component_q[self.alloy.fraction_oq[orbit].argmax()].symbol
+
+    def with_fractions(self, fraction_q: Array) -> Model:
+        """The model with other concentrations. It keeps all that was derived from the geometry."""
+        model = copy.copy(self)
+        model.__dict__["component_q"] = [c._replace(fraction=x) for c, x in zip(self.component_q, fraction_q)]
+        model.__dict__["alloy"] = Alloy(self.alloy.orbit_q, fraction_q)
+        return model
+
     @cached_property
     def spheres(self) -> Spheres:
         """Elemental potentials keep their own element's radius; all others have their site's."""
         own = {element.number: element.radius for element in self.settings.elements}
         radius_q = [own.get(c.number, radius) for c, radius in zip(self.component_q, self.radius_i[self.site_q])]
-        return Spheres(self.settings.theory, np.array([c.number for c in self.component_q]), RadialMesh(np.array(radius_q)))
+        return Spheres(
+            self.settings.theory, np.array([c.number for c in self.component_q]), RadialMesh(np.array(radius_q))
+        )
 
     @cached_property
     def spins(self) -> int:

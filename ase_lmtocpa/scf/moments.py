@@ -55,10 +55,14 @@ class Moments:
         """The valence electrons' multipoles `[q, L]`. Only their part beyond the monopole is used."""
         spins, spheres, channels = self.shift_sql.shape
         l_a = degrees(channels - 1)
-        weight_qlr = mesh.dr_qr[:, None] * np.cumprod([np.ones_like(mesh.r_qr)] + [mesh.r_qr] * highest, axis=0).swapaxes(0, 1)
+        weight_qlr = mesh.dr_qr[:, None] * np.cumprod(
+            [np.ones_like(mesh.r_qr)] + [mesh.r_qr] * highest, axis=0
+        ).swapaxes(0, 1)
         outer = slice(mesh.points // 2, None)  # r^l leaves nothing of the inner half of the mesh
         wave = waves.wave_sqlpr[..., outer].reshape(spins, spheres, 1, 3 * channels, -1)
-        radial = ((wave * weight_qlr[:, :, None, outer]) @ wave.swapaxes(-1, -2)).reshape(spins, spheres, -1, channels, 3, channels, 3)
+        radial = ((wave * weight_qlr[:, :, None, outer]) @ wave.swapaxes(-1, -2)).reshape(
+            spins, spheres, -1, channels, 3, channels, 3
+        )
         r00, r10, r11, r20 = (radial[..., p, :, pp] for p, pp in ((0, 0), (1, 0), (1, 1), (2, 0)))
         left, right = self.shift_sql[:, :, None, :, None], self.shift_sql[:, :, None, None, :]
         coefficients = np.array([  # of M^p, in one of the two equal halves of the product of waves a and b

@@ -18,6 +18,10 @@ class Component(NamedTuple):
     moment: float = 0.0  # to start from
 
     @property
+    def symbol(self) -> str:
+        return self.label.partition("_")[0]
+
+    @property
     def identity(self) -> tuple[str, float]:
         return self.label, self.moment
 

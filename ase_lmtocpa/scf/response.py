@@ -23,7 +23,9 @@ def neighbour_weights(model: Model) -> Array:
     """How strongly each orbit's site is bound to the sites of every orbit."""
     symmetry, reach = model.symmetry, 2.7 * model.radius_i.max()
     weight_oo = np.zeros((len(symmetry.site_o),) * 2)
-    for o, (j_n, vector_nv) in enumerate(cells.neighbours(model.sites, model.sites.position_iv[symmetry.site_o], reach)):
+    for o, (j_n, vector_nv) in enumerate(
+        cells.neighbours(model.sites, model.sites.position_iv[symmetry.site_o], reach)
+    ):
         scaled = np.linalg.norm(vector_nv[1:], axis=1) / (model.radius_i[j_n[1:]] + model.radius_i[j_n[0]])
         np.add.at(weight_oo[o], symmetry.orbit_i[j_n[1:]], scaled**-6)
     return weight_oo + 1e-6 * np.eye(len(weight_oo))
@@ -45,7 +47,9 @@ class Screening:
         shift_nq = np.einsum("nsqr,sqr->nq", potential_nsqr, self.average_sqr)
         solution = lu_solve(self.factors, np.column_stack([-shift_nq @ self.susceptibility_qq.T, level_nn[:, 0]]).T).T
         charge_nq, level_nn[:, 0] = solution[:, :-1], solution[:, -1]
-        potential_nsqr += (charge_nq[..., None] * self.hartree_qr + (charge_nq @ self.madelung_qq.T)[..., None])[:, None]
+        potential_nsqr += (charge_nq[..., None] * self.hartree_qr + (charge_nq @ self.madelung_qq.T)[..., None])[
+            :, None
+        ]
         level_nn[:, 1:] += charge_nq @ self.barrier_nq.T
 
 
@@ -60,7 +64,9 @@ def screening_of(state: State, neighbour_oo: Array, responding_q: Array) -> Scre
     states_q = fermi_sql.sum(axis=(0, 2))
     bound_q = (local_sql.sum(axis=(0, 2)) - states_q).clip(1e-6)
 
-    shape_sqr = np.einsum("sql,sqlr->sqr", total_sql / total_sql.sum(axis=(0, 2))[:, None], state.waves.density_sqlpr[..., 0, :])
+    shape_sqr = np.einsum(
+        "sql,sqlr->sqr", total_sql / total_sql.sum(axis=(0, 2))[:, None], state.waves.density_sqlpr[..., 0, :]
+    )
     hartree_qr = _EXCHANGE_SOFTENING * mesh.hartree(shape_sqr.sum(axis=0)) * responding_q[:, None]
     bond_qq = neighbour_oo[np.ix_(alloy.orbit_q, alloy.orbit_q)] * alloy.fraction_q
     share_q = np.sqrt(bound_q)

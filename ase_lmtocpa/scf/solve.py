@@ -9,13 +9,20 @@ import numpy as np
 
 from ase_lmtocpa.arrays import Array, fingerprint
 from ase_lmtocpa.errors import ConvergenceError
-from ase_lmtocpa.lattice import radii, symmetry
+from ase_lmtocpa.lattice import layers, radii, symmetry
 from ase_lmtocpa.lattice.layers import HalfCrystal
 from ase_lmtocpa.lattice.stack import Stack
 from ase_lmtocpa.scf import frozen
 from ase_lmtocpa.scf.driver import Step, iterate
 from ase_lmtocpa.scf.elemental import band_bottom, elemental_start, start_for
-from ase_lmtocpa.scf.model import Discretisation, Model, crystal_model, stack_discretisation, stack_model, substrate_model
+from ase_lmtocpa.scf.model import (
+    Discretisation,
+    Model,
+    crystal_model,
+    stack_discretisation,
+    stack_model,
+    substrate_model,
+)
 from ase_lmtocpa.scf.problem import Composition, Problem, Residuals
 from ase_lmtocpa.scf.start import Seed, first_inputs, seed_of
 from ase_lmtocpa.scf.state import State
@@ -59,7 +66,12 @@ def _contour_depth(band_depth: float, radius: float) -> float:
 
 def _expected_depth(problem: Problem, kind_i: Array, radius_i: Array) -> float:
     theory, own = problem.settings.theory, {element.number: element.radius for element in problem.settings.elements}
-    atoms = {(c.number, own.get(c.number, s)) for kind, s in zip(kind_i, radius_i) for c in problem.compositions[kind] if c.number}
+    atoms = {
+        (c.number, own.get(c.number, s))
+        for kind, s in zip(kind_i, radius_i)
+        for c in problem.compositions[kind]
+        if c.number
+    }
     return _contour_depth(max(start_for(theory, *atom).band_depth for atom in atoms), radius_i.min())
 
 
@@ -131,16 +143,33 @@ class _Solver:
         group = symmetry.stack_symmetry(geometry, settings.theory.lmax)
         kind_i = np.concatenate([geometry.sites.kind_i, *(end.crystal.kind_i for end in geometry.ends)])
         all_radii = np.concatenate([geometry.radius_i, *(end.radius_i for end in geometry.ends)])
-        basis = stack_discretisation(geometry, group, settings, depth or _expected_depth(self.problem, kind_i, all_radii))
-        substrates = [None if end.is_vacuum else self.substrate(stage, end, basis) for stage, end in zip(SUBSTRATES, geometry.ends)]
+        basis = stack_discretisation(
+            geometry, group, settings, depth or _expected_depth(self.problem, kind_i, all_radii)
+        )
+        substrates = [
+            None if end.is_vacuum else self.substrate(stage, end, basis)
+            for stage, end in zip(SUBSTRATES, geometry.ends)
+        ]
         return stack_model(geometry, compositions, basis, group, substrates)
 
 
 def _substrate_key(half: HalfCrystal, compositions: tuple[Composition, ...], basis: Discretisation) -> Hashable:
     crystal = half.crystal
-    arrays = (crystal.cell, crystal.position_iv - crystal.position_iv[0], basis.zone.rotation_nvv, basis.mesh.supercell, basis.mesh.shift_d)
+    arrays = (
+        crystal.cell,
+        crystal.position_iv - crystal.position_iv[0],
+        basis.zone.rotation_nvv,
+        basis.mesh.supercell,
+        basis.mesh.shift_d,
+    )
     occupants = tuple(compositions[kind] for kind in crystal.kind_i)
-    return *map(fingerprint, arrays), occupants, replace(basis.settings, mesh=None), basis.contour, round(basis.cutoff, 6)
+    return (
+        *map(fingerprint, arrays),
+        occupants,
+        replace(basis.settings, mesh=None),
+        basis.contour,
+        round(basis.cutoff, 6),
+    )
 
 
 def _check_depth(state: State) -> None:
@@ -162,3 +191,17 @@ def solve(
         except _TooShallow as deeper:
             depth = deeper.args[0]
     raise NotConverged(SYSTEM, [], "a band keeps falling below the energy contour")
+
+
+def reservoirs_of(problem: Problem, state: State) -> list[State]:
+    """The bulk crystals that a stack's atoms come from: its substrates, or the crystal at the middle of a film."""
+    stack = state.model.stack
+    if stack is None or not state.model.has_own_fermi_level:
+        return [end.substrate for end in state.model.ends if end.substrate]
+    film = layers.split(stack.sites.select(stack.given_i))
+    middle = film[max(len(film) - 3, 0) // 2 :]
+    if layers.lattice_of(middle) is None:
+        return []
+    return [
+        _Solver(problem, {}, None).substrate(SUBSTRATES[0], layers.crystal_of(middle).reversed(), state.model.basis)
+    ]

@@ -14,8 +14,10 @@ from ase_lmtocpa.lattice.cells import Sites
 from ase_lmtocpa.scf.elemental import start_for
 from ase_lmtocpa.scf.mixing import History
 from ase_lmtocpa.scf.model import Model
+from ase_lmtocpa.scf.problem import Component
 from ase_lmtocpa.scf.state import Inputs, State
 
+_SAME_SITE = 0.8  # bohr
 _COLLAPSED = 0.15  # a moment below this share of its start is not continued from: it might never grow back
 
 
@@ -31,9 +33,12 @@ class Seed:
     moment_q: Array
     inputs: Inputs
     history: History | None = None
+    exact: bool = False  # it belongs to this very system, so it is taken as it is
 
     def sphere(self, site: int, identity: tuple[str, float]) -> int | None:
-        return next((int(q) for q in np.flatnonzero(self.orbit_q == self.orbit_i[site]) if self.identity_q[q] == identity), None)
+        return next(
+            (int(q) for q in np.flatnonzero(self.orbit_q == self.orbit_i[site]) if self.identity_q[q] == identity), None
+        )
 
     def twins(self, position_nv: Array) -> tuple[Array, Array]:
         """The nearest sites, and how far they are."""
@@ -45,7 +50,16 @@ def seed_of(state: State, history: History | None = None) -> Seed:
     model = state.model
     identities = [component.identity for component in model.component_q]
     radius_q = model.spheres.mesh.radius_q
-    return Seed(model.sites, model.symmetry.orbit_i, model.alloy.orbit_q, identities, radius_q, state.moment_q, state.inputs, history)
+    return Seed(
+        model.sites,
+        model.symmetry.orbit_i,
+        model.alloy.orbit_q,
+        identities,
+        radius_q,
+        state.moment_q,
+        state.inputs,
+        history,
+    )
 
 
 def _resized(model: Model, q: int, potential_sr: Array, radius: float) -> Array:
@@ -81,23 +95,32 @@ def _empty_spheres(model: Model, potential_sqr: Array, barrier: float) -> Array:
     filled_i = (model.alloy.fraction_oq @ (model.spheres.number_q > 0))[model.symmetry.orbit_i]
     density_q = [
         filled_i[j_n[1:]] @ np.exp(-2.6 * (np.linalg.norm(vector_nv[1:], axis=1) / radius - 1.81))
-        for radius, (j_n, vector_nv) in zip(radius_q, cells.neighbours(model.sites, model.sites.position_iv[model.site_q], 4.5 * radius_q.max()))
+        for radius, (j_n, vector_nv) in zip(
+            radius_q, cells.neighbours(model.sites, model.sites.position_iv[model.site_q], 4.5 * radius_q.max())
+        )
     ]
     return barrier + (metal - barrier) * np.cbrt(np.minimum(density_q, 18.0) / 22)
 
 
 def _donors(model: Model, seed: Seed) -> list[int | None]:
-    """Each sphere's own in an earlier calculation, if that had the same sites up to a change of scale."""
-    scale = np.mean(seed.radius_q) / np.mean(model.spheres.mesh.radius_q)
+    """Each sphere's own in an earlier calculation, if that had mostly the same sites, up to a change of scale."""
+    none: list[int | None] = [None] * len(model.spheres)
+    if (
+        seed.sites.cell.shape != model.sites.cell.shape
+        or seed.inputs.phase_sql.shape[-1] != model.settings.theory.lmax + 1
+    ):
+        return none
+    scale = 1.0 if seed.exact else np.median(seed.radius_q) / np.median(model.spheres.mesh.radius_q)
     site_q, distance_q = seed.twins(scale * model.sites.position_iv[model.site_q])
-    same_lattice = seed.sites.cell.shape == model.sites.cell.shape and seed.inputs.phase_sql.shape[-1] == model.settings.theory.lmax + 1
-    if not same_lattice or np.mean(distance_q < 0.3 * np.mean(seed.radius_q)) < 0.6:
-        return [None] * len(site_q)
-    donors = [seed.sphere(site, c.identity) if d < 1.0 else None for site, d, c in zip(site_q, distance_q, model.component_q)]
-    return [
-        None if donor is None or seed.moment_q[donor] * c.moment < _COLLAPSED * c.moment**2 * (abs(c.moment) > 1) else donor
-        for donor, c in zip(donors, model.component_q)
-    ]
+    if not seed.exact and np.mean(distance_q < _SAME_SITE) < 0.6:
+        return none
+
+    def donor(site: int, distance: float, component: Component) -> int | None:
+        q = seed.sphere(site, component.identity) if distance < _SAME_SITE else None
+        collapsed = q is not None and abs(component.moment) > 1 and seed.moment_q[q] / component.moment < _COLLAPSED
+        return None if collapsed and not seed.exact else q
+
+    return [donor(*arguments) for arguments in zip(site_q, distance_q, model.component_q)]
 
 
 def _substrate_donors(model: Model) -> list[tuple[Seed, int] | None]:
@@ -107,7 +130,9 @@ def _substrate_donors(model: Model) -> list[tuple[Seed, int] | None]:
     for n, end in enumerate(model.ends):
         if end.substrate is not None:
             seed = seed_of(end.substrate)
-            for q, (site, component) in enumerate(zip(seed.twins(model.sites.position_iv[model.site_q])[0], model.component_q)):
+            for q, (site, component) in enumerate(
+                zip(seed.twins(model.sites.position_iv[model.site_q])[0], model.component_q)
+            ):
                 donor = seed.sphere(site, component.identity)
                 if donor is None and component.identity in seed.identity_q:
                     donor = seed.identity_q.index(component.identity)
@@ -155,5 +180,8 @@ def _first_fermi_level(model: Model, barrier_n: Array, seed: Seed | None) -> flo
     if seed is not None:
         return float(seed.inputs.level_n[0])
     atom_q = np.flatnonzero(model.spheres.number_q)
-    own = [start_for(model.settings.theory, model.spheres.number_q[q], model.spheres.mesh.radius_q[q]).fermi for q in atom_q]
+    own = [
+        start_for(model.settings.theory, model.spheres.number_q[q], model.spheres.mesh.radius_q[q]).fermi
+        for q in atom_q
+    ]
     return float(np.average(own, weights=model.weight_q[atom_q]))

@@ -36,7 +36,9 @@ def scaled_parameters(model: Model, waves: PartialWaves) -> PotentialParameters:
         return parameters
     ratio_q = model.spheres.mesh.radius_q / model.radius_i[model.site_q]
     scale_ql = ratio_q[:, None] ** (2 * np.arange(model.settings.theory.lmax + 1) + 1)
-    return replace(parameters, width_sql=parameters.width_sql * scale_ql, distortion_sql=parameters.distortion_sql * scale_ql)
+    return replace(
+        parameters, width_sql=parameters.width_sql * scale_ql, distortion_sql=parameters.distortion_sql * scale_ql
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,9 @@ class State:
 
     @cached_property
     def moments(self) -> Moments:
-        return energy_moments(self.model.basis.contour, self.scattering.physical_szqab, self.fermi - self.waves.energy_sql)
+        return energy_moments(
+            self.model.basis.contour, self.scattering.physical_szqab, self.fermi - self.waves.energy_sql
+        )
 
     @cached_property
     def electrons_sq(self) -> Array:
@@ -79,7 +83,11 @@ class State:
     def multipole_oL(self) -> Array:
         model = self.model
         highest = model.settings.multipoles
-        multipole_qL = self.moments.multipoles(self.waves, model.spheres.mesh, highest) if highest else np.empty((len(model.spheres), 1))
+        multipole_qL = (
+            self.moments.multipoles(self.waves, model.spheres.mesh, highest)
+            if highest
+            else np.empty((len(model.spheres), 1))
+        )
         multipole_qL[:, 0] = self.excess_q
         return model.alloy.fraction_oq @ multipole_qL
 
@@ -126,7 +134,12 @@ class State:
         uniform_o = model.alloy.fraction_oq @ self.density_sqr[..., -1].sum(axis=0) * radius_o / 3
         muffin_tin_o = model.muffin_tin_o * uniform_o**2 / radius_o
         imbalance = model.weight_q @ self.excess_q / len(model.sites) if model.has_own_fermi_level else 0.0
-        return model.alloy.fraction_oq @ sphere_q + madelung_o + muffin_tin_o - self.fermi * (self.multipole_oL[:, 0] + imbalance) / 2
+        return (
+            model.alloy.fraction_oq @ sphere_q
+            + madelung_o
+            + muffin_tin_o
+            - self.fermi * (self.multipole_oL[:, 0] + imbalance) / 2
+        )
 
     @cached_property
     def energy_i(self) -> Array:
@@ -150,8 +163,11 @@ class State:
         symmetry = self.model.symmetry
         rotation_iLL = symmetry.site_rotations(self.model.settings.multipoles)
         multipole_iL, potential_iL = (
-            np.einsum("iab,ib->ia", rotation_iLL, values[symmetry.orbit_i]) for values in (self.multipole_oL, self.field.potential_oL)
+            np.einsum("iab,ib->ia", rotation_iLL, values[symmetry.orbit_i])
+            for values in (self.multipole_oL, self.field.potential_oL)
         )
-        multipole_iL[:, 0] -= multipole_iL[:, 0].mean()  # what is left of the cell's charge would add up over the layers
+        multipole_iL[:, 0] -= multipole_iL[
+            :, 0
+        ].mean()  # what is left of the cell's charge would add up over the layers
         potential_iL[:, 0] += shift
         return BulkField(multipole_iL, potential_iL)

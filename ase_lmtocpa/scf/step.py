@@ -84,11 +84,15 @@ def scattering_at(
     model = state.model
     bulks = [end.substrate and scattering_at(end.substrate, offset_z, grid, tolerance)[0] for end in model.ends]
     medium = medium_at(state, offset_z, grid, bulks)
-    functions = scaled_parameters(model, state.waves).functions(state.fermi + offset_z, SCREENING[model.settings.theory.lmax])
+    functions = scaled_parameters(model, state.waves).functions(
+        state.fermi + offset_z, SCREENING[model.settings.theory.lmax]
+    )
     if bulks and bulks[0] is not None and model.settings.homogeneous:
         coherent = model.alloy.coherent(functions[0], _bulk_interactor(model, bulks[0]))
         return Scattering(model.alloy, medium, *functions, coherent, medium.onsite(coherent)), bulks
     if start_sznab is None:
-        start_sznab = _bulk_interactor(model, bulks[0]) if bulks and bulks[0] else model.alloy.first_interactor(functions[0])
+        start_sznab = (
+            _bulk_interactor(model, bulks[0]) if bulks and bulks[0] else model.alloy.first_interactor(functions[0])
+        )
     solution = cpa.solve(model.alloy, medium, functions[0], start_sznab, tolerance)
     return Scattering(model.alloy, medium, *functions, *solution), bulks

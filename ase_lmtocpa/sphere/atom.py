@@ -55,7 +55,10 @@ def confined_atom(theory: Theory, number: int, radius: float) -> tuple[Array, Ar
 
     def solve(potential_sqr: Array) -> tuple[Array, float]:
         nonlocal guess_sn, guess_sql
-        cores, waves = spheres.cores(potential_sqr, guess_sn), spheres.waves(potential_sqr, phase_l[None, None], guess_sql)
+        cores, waves = (
+            spheres.cores(potential_sqr, guess_sn),
+            spheres.waves(potential_sqr, phase_l[None, None], guess_sql),
+        )
         guess_sn, guess_sql = cores.energy_sn, waves.energy_sql
         return cores.density_sqr + electrons_l @ waves.density_sqlpr[:, :, :, 0], 0.0
 

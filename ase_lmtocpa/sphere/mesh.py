@@ -43,7 +43,9 @@ class RadialMesh:
     def hartree(self, density_qr: Array) -> Array:
         """The potential of the sphere's own electrons; it is 2N/s at the boundary."""
         inside, potential = self.running_integral(np.stack([density_qr, density_qr / self.r_qr]))
-        inside = inside + (self.integrate(density_qr) - inside[..., -1])[..., None] * (self.r_qr / self.r_qr[:, -1:]) ** 3
+        inside = (
+            inside + (self.integrate(density_qr) - inside[..., -1])[..., None] * (self.r_qr / self.r_qr[:, -1:]) ** 3
+        )
         return 2 * (inside / self.r_qr + potential[..., -1:] - potential)
 
 

@@ -1,0 +1,1 @@
+"""What is computed from a converged state: spectra, chemical potentials and interactions."""

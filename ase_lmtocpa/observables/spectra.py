@@ -1,0 +1,90 @@
+"""Densities of states and Bloch spectral functions, of a state and of its substrates.
+
+With f = [1 + Phi (P_Q - coherent P)]^-1 and M = sum_Q c_Q mu_Q f_Q, the configuration average is
+
+    <G(k)> = sum_Q c_Q G_Q + M (g(k) - Phi) M^T
+
+(the matrix form of Eq. 27 in Kudrnovský, Weinberger and Drchal, PRB 44, 6410).
+"""
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.green.equations import Equations
+from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
+from ase_lmtocpa.observables.broadening import broadening
+from ase_lmtocpa.observables.near_axis import Slice, slices, smooth_mesh
+from ase_lmtocpa.scf.state import State
+
+_CPA_SHARE = 0.4  # the coherent potential is smoother than the DOS, and is found on a mesh of this share of the width
+
+
+def parts_of(state: State) -> list[State]:
+    """The state, then its substrates: the order of the results here."""
+    return [state, *(end.substrate for end in state.model.ends if end.substrate)]
+
+
+def _cpa_points(state: State, width: float, mesh: Mesh | None) -> KPoints:
+    return state.model.basis.zone.points(mesh or smooth_mesh(state.model, width, _CPA_SHARE))
+
+
+def _is_random(state: State) -> bool:
+    return any(len(part.model.alloy.random_o) for part in parts_of(state))
+
+
+def component_dos(
+    state: State, energy_E: Array, width: float, mesh: Mesh | None, sites: list[Array]
+) -> list[list[Array]]:
+    """For each part and each of its `sites`, the DOS `[spin, component, orbital, energy]`, not weighted.
+
+    Without a `mesh`, it follows the broadening.
+    """
+    kernel = broadening(energy_E, width)
+    fine = state.model.basis.zone.points(mesh or smooth_mesh(state.model, width))
+    coarse = _cpa_points(state, width, mesh) if mesh is None and _is_random(state) else fine
+    greens: list[list[list[Array]]] = [[[] for _ in site_n] for site_n in sites]
+    for whole in slices(state, kernel.offset_z, coarse, len(fine), "Density of states"):
+        for part, site_n, chunks_n in zip([whole, *whole.substrates()], sites, greens):
+            model = part.state.model
+            green_szqab = (part if coarse is fine else part.resummed(fine)).scattering.physical_szqab
+            for site, chunks in zip(site_n, chunks_n):
+                d_ab = model.symmetry.rotation_iab[site]
+                chunks.append(
+                    2
+                    / model.spins
+                    * np.einsum("szqab,ab->sqaz", d_ab @ green_szqab[:, :, model.spheres_of(site)], d_ab)
+                )
+    return [[kernel.spectrum(np.concatenate(chunks, axis=-1)) for chunks in chunks_n] for chunks_n in greens]
+
+
+def _bloch_traces(part: Slice, equations: Equations, site_n: Array, points: KPoints) -> Array:
+    """tr <G(k)> as `[spin, site, k, z]`."""
+    scattering, symmetry = part.on(points).scattering, part.state.model.symmetry
+    fraction_oq = scattering.alloy.fraction_oq
+    m_szoab = np.einsum("oq,szqab->szoab", fraction_oq, scattering.mu_szqa[..., None] * scattering.vertex_szqab)
+    weight_szoab = m_szoab.swapaxes(-1, -2) @ m_szoab
+    local_szo = np.einsum("szqaa->szq", scattering.physical_szqab) @ fraction_oq.T
+    local_szo -= np.einsum("szoab,szoab->szo", weight_szoab, scattering.onsite_szoab)
+    weight_sznab = symmetry.expand(weight_szoab)[:, :, site_n]
+    trace_snkz = np.empty((len(local_szo), len(site_n), len(points), len(part.offset_z)), dtype=complex)
+    for s, z, _, green_knab in scattering.medium.resolved(equations, scattering.coherent_szoab):
+        flat_nkx = green_knab.reshape(len(points), len(site_n), -1).swapaxes(0, 1)
+        trace_snkz[s, :, :, z] = (flat_nkx @ weight_sznab[s, z].reshape(len(site_n), -1, 1))[..., 0]
+    return 2 / len(local_szo) * (trace_snkz + local_szo[..., symmetry.orbit_i[site_n]].swapaxes(1, 2)[:, :, None])
+
+
+def spectral_function(
+    state: State, k_kv: Array, energy_E: Array, width: float, mesh: Mesh | None, sites: list[Array]
+) -> list[Array]:
+    """For each part, the spectral function `[spin, site, k, energy]` of its `sites`. `mesh` is for the CPA."""
+    kernel, points = broadening(energy_E, width), KPoints(k_kv, np.ones(len(k_kv)))
+    equations = [
+        part.model.layout(tuple((i, i) for i in site_n.tolist()), False) for part, site_n in zip(parts_of(state), sites)
+    ]
+    # Without disorder M is mu and Phi drops out, so any mesh will do.
+    cpa_points = _cpa_points(state, width, mesh) if _is_random(state) else KPoints(np.zeros((1, 3)), np.ones(1))
+    traces: list[list[Array]] = [[] for _ in sites]
+    for whole in slices(state, kernel.offset_z, cpa_points, len(points), "Spectral function"):
+        for part, part_equations, site_n, chunks in zip([whole, *whole.substrates()], equations, sites, traces):
+            chunks.append(_bloch_traces(part, part_equations, site_n, points))
+    return [kernel.spectrum(np.concatenate(chunks, axis=-1)) for chunks in traces]

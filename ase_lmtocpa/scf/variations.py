@@ -1,0 +1,59 @@
+"""States that differ a little from a converged one: with more substrate layers, or with other concentrations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ase_lmtocpa.errors import ConvergenceError
+from ase_lmtocpa.lattice.symmetry import stack_symmetry
+from ase_lmtocpa.scf.driver import Step, iterate
+from ase_lmtocpa.scf.mixing import History
+from ase_lmtocpa.scf.model import Model, stack_model
+from ase_lmtocpa.scf.problem import Residuals
+from ase_lmtocpa.scf.start import first_inputs, seed_of
+from ase_lmtocpa.scf.state import State
+from ase_lmtocpa.scf.step import evaluate
+
+_CONCENTRATION_STEP = 0.004
+_TOLERANCE = Residuals(1e-6, np.inf, np.inf)  # leaves about 1e-5 Ry of error in a derivative
+
+
+def extended(state: State, layers: int) -> State:
+    """The same potentials, with that many more layers of each substrate inside the stack."""
+    model = state.model
+    if model.stack is None or model.has_own_fermi_level or layers <= 0:
+        return state
+    stack = model.stack.extended(*(layers * bool(end.substrate) for end in model.ends))
+    group = stack_symmetry(stack, model.settings.theory.lmax)
+    larger = stack_model(stack, model.compositions, model.basis, group, [end.substrate for end in model.ends])
+    return evaluate(larger, first_inputs(larger, replace(seed_of(state), exact=True))[0])
+
+
+class EnergySlopes:
+    """Derivatives of the self-consistent total energy by concentrations, as finite differences.
+
+    The multipoles enter the energy but not the Hamiltonian, so the energy is not stationary and has no simpler slope.
+    """
+
+    def __init__(self, state: State, history: History | None = None) -> None:
+        self._history = history
+        self._base = self._converged(state.model, state).state
+
+    def _converged(self, model: Model, start: State) -> Step:
+        inputs = replace(start.inputs, interactor_sznab=start.scattering.interactor_szoab[:, :, model.alloy.random_o])
+        *_, step = iterate(model, inputs, self._history, start, _TOLERANCE)
+        if not step.converged:
+            raise ConvergenceError(f"a change of concentration did not converge in {step.number} steps")
+        self._history = step.history
+        return step
+
+    def __call__(self, orbit: int, symbol: str) -> float:
+        """The energy per atom of putting `symbol` on the orbit's sites, in place of their most common element."""
+        model = self._base.model
+        fraction_q, major = model.alloy.fraction_q.copy(), model.major_symbol(orbit)
+        if symbol == major:
+            return 0.0
+        for name, sign in ((symbol, 1), (major, -1)):
+            fraction_q += sign * _CONCENTRATION_STEP * model.shares(orbit, name)
+        energy = self._converged(model.with_fractions(fraction_q), self._base).state.energy
+        return (energy - self._base.energy) / (_CONCENTRATION_STEP * model.symmetry.count_o[orbit])
