@@ -5,7 +5,7 @@ The interactor Omega says how the medium acts on a site. With the medium's on-si
     g_Q = (P_Q - Omega)^-1        coherent P = Omega + (sum_Q c_Q g_Q)^-1        Omega <- coherent P - Phi^-1
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -69,10 +69,12 @@ class Scattering:
     mu_szqa: Array
     lambda_szqa: Array
     coherent_szoab: Array
-    onsite_szoab: Array
+    known_onsite_szoab: Array | None = None
 
-    def in_medium(self, medium: Medium, onsite_szoab: Array) -> "Scattering":
-        return replace(self, medium=medium, onsite_szoab=onsite_szoab)
+    @cached_property
+    def onsite_szoab(self) -> Array:
+        known = self.known_onsite_szoab
+        return self.medium.onsite(self.coherent_szoab) if known is None else known
 
     @cached_property
     def interactor_szoab(self) -> Array:
@@ -103,15 +105,16 @@ class Scattering:
 
 def solve(
     alloy: Alloy, medium: Medium, p_szqa: Array, interactor_sznab: Array, tolerance: float
-) -> tuple[Array, Array]:
-    """The coherent potential functions and on-site Green's functions, converged at each energy separately.
+) -> tuple[Array, Array | None]:
+    """The coherent potential functions, converged at each energy separately, and their on-site Green's functions
+    if those were needed on the way.
 
     The plain iteration always converges to the causal solution, but slowly near band edges. Anderson's extrapolation
     is used wherever it keeps Im Omega negative.
     """
     coherent_szoab = alloy.coherent(p_szqa, interactor_sznab)
     if len(alloy.random_o) == 0:
-        return coherent_szoab, medium.onsite(coherent_szoab)
+        return coherent_szoab, None
     onsite_szoab = np.empty_like(coherent_szoab)
     active_sz = np.ones(p_szqa.shape[:2], dtype=bool)
     current = interactor_sznab[active_sz]

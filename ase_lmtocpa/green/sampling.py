@@ -62,14 +62,14 @@ class Zone:
     def points(self, mesh: Mesh) -> KPoints:
         return mesh.irreducible(self.cell, self.rotation_nvv)
 
-    def grid(self, finest: Mesh, clearance_z: Array) -> Grid:
-        """`finest` near the real axis, and coarser meshes wherever those are converged."""
+    def grid(self, finest: Mesh, clearance_z: Array, margin: float = 0.0) -> Grid:
+        """`finest` near the real axis, and coarser meshes, wider by `margin` radii, wherever those are converged."""
         needed_z = _CONVERGED_SPAN / (clearance_z * self.radius**2)
         rung_z = np.ceil(2 * np.log2(np.maximum(needed_z, 11.0) / 11.0)).clip(max=20)
         grid: Grid = []
         remaining = np.ones(len(clearance_z), dtype=bool)
         for rung in np.unique(rung_z):
-            mesh = self.spanning(11.0 * 2 ** (rung / 2))
+            mesh = self.spanning(11.0 * 2 ** (rung / 2) + margin)
             if mesh.size(self.cell) > 0.8 * finest.size(self.cell):
                 break
             grid.append((np.flatnonzero(rung_z == rung), self.points(mesh)))

@@ -1,5 +1,7 @@
 """Turning a bulk crystal so that it continues a slab."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ase_lmtocpa.arrays import Array
@@ -40,20 +42,27 @@ def _period(crystal: Sites, lateral: Array) -> HalfCrystal:
     return HalfCrystal(tuple(layers.split(cells.folded(copies, lateral)[0])), step_v)
 
 
+def _placements(bulk: Sites, lowest: Sites) -> Iterator[HalfCrystal]:
+    """Every turn and shift of the crystal that puts one of its sites on the first atom of the slab's lowest layer."""
+    for frame in _frames(bulk, lowest.cell):
+        turned = _period(Sites(bulk.cell @ frame, bulk.position_iv @ frame, bulk.kind_i), lowest.cell)
+        for index, layer in enumerate(turned.period):
+            for shift_v in lowest.position_iv[0] - layer.position_iv:
+                period = tuple(turned.layer(index + n).moved(shift_v) for n in range(len(turned.period)))
+                yield HalfCrystal(period, turned.step_v)
+
+
 def continuation(bulk: Sites, slab: Sites) -> HalfCrystal:
     """The bulk crystal, running upward from the slab's lowest layer, placed to agree with as much of it as it can."""
     bulk = cells.folded(bulk, cells.primitive_cell(bulk))[0]
     slab_layers = layers.split(slab)[:8]
     best: tuple[tuple[float, ...], HalfCrystal] | None = None
-    for frame in _frames(bulk, slab.cell):
-        turned = _period(Sites(bulk.cell @ frame, bulk.position_iv @ frame, bulk.kind_i), slab.cell)
-        for index, layer in enumerate(turned.period):
-            for position in layer.position_iv:
-                shift_v = slab_layers[0].position_iv[0] - position
-                period = tuple(turned.layer(index + n).moved(shift_v) for n in range(len(turned.period)))
-                candidate = HalfCrystal(period, turned.step_v)
-                score = _agreement(candidate, slab_layers)
-                best = (score, candidate) if best is None or score > best[0] else best
+    for candidate in _placements(bulk, slab_layers[0]):
+        score = _agreement(candidate, slab_layers)
+        best = (score, candidate) if best is None or score > best[0] else best
+        fits = score[: 1 + len(slab_layers)] == (1, *[0] * len(slab_layers))
+        if fits and (len(set(bulk.kind_i)) == 1 or min(score[-len(slab_layers) :]) == 1):
+            break  # none can be better
     if best is None or best[0][0] == 0:
         a, b = np.linalg.norm(slab.cell, axis=1) * 0.529177
         raise InputError(

@@ -5,7 +5,7 @@ The canonical constants between harmonic a at the origin and b at d, with l = l_
     S0 = (-1)^(l_b+1) 8 pi (2l-1)!! / ((2l_a-1)!! (2l_b-1)!!) s^(l_a+1/2) s'^(l_b+1/2) sum_m C(L,a,b) Y_L(d) / d^(l+1).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,20 +62,28 @@ def screened(lmax: int, position_nv: Array, radius_n: Array) -> Array:
     return column.reshape(count, size, size).swapaxes(1, 2)
 
 
-def cluster_range(crystal: Sites, radius_i: Array, shells: int | None) -> float:
-    """The clusters' radius, in sphere radii: in the gap after that many shells, or in one near the automatic range."""
-    reach = 4.0 + 0.5 * (shells or 0)
-    found = cells.neighbours(crystal, crystal.position_iv, reach * radius_i.max())
-    scaled = [2 * np.linalg.norm(v[1:], axis=1) / (s + radius_i[j[1:]]) for s, (j, v) in zip(radius_i, found)]
-    distances = np.sort(np.concatenate(scaled))
+def _neighbour_distances(crystal: Sites, reach: float) -> Array:
+    """All distances up to `reach`, sorted, in mean sphere radii."""
+    radius = np.cbrt(3 * crystal.measure / (4 * np.pi * len(crystal)))
+    found = cells.neighbours(replace(crystal, cell=cells.reduced(crystal.cell)), crystal.position_iv, reach * radius)
+    return np.sort(np.concatenate([np.linalg.norm(vector_nv[1:], axis=1) for _, vector_nv in found])) / radius
+
+
+def shell_distances(crystal: Sites, shells: int) -> Array:
+    """The middle of the gap after each shell of neighbours, in mean sphere radii."""
+    distances = _neighbour_distances(crystal, 2.5 + 2.1 * np.sqrt(shells))
     middles = np.sqrt(distances[1:] * distances[:-1])
-    ratios = distances[1:] / distances[:-1]
-    if shells is None:
-        near = (distances[1:] > AUTOMATIC_RANGE * 0.95) & (distances[:-1] < AUTOMATIC_RANGE * 1.05)
-        best = np.flatnonzero(near)[ratios[near].argmax()]
-        return float(np.clip(AUTOMATIC_RANGE, *np.quantile(distances[best : best + 2], [0.3, 0.7])))
-    gaps = middles[ratios > np.where(middles < 2.7, _SAME_SHELL, 1.005)]
-    return float(gaps[min(shells, len(gaps)) - 1])
+    return middles[distances[1:] / distances[:-1] > np.where(middles < 2.7, _SAME_SHELL, 1.002)][:shells]
+
+
+def cluster_range(crystal: Sites, shells: int | None) -> float:
+    """The clusters' radius, in sphere radii: after that many shells, or in the widest gap near the automatic range."""
+    if shells is not None:
+        return float(shell_distances(crystal, shells)[-1])
+    distances = _neighbour_distances(crystal, 2 * AUTOMATIC_RANGE)
+    near = np.flatnonzero((distances[1:] > AUTOMATIC_RANGE * 0.95) & (distances[:-1] < AUTOMATIC_RANGE * 1.05))
+    best = near[np.diff(distances)[near].argmax()]
+    return float(np.clip(AUTOMATIC_RANGE, *np.quantile(distances[best : best + 2], [0.3, 0.7])))
 
 
 def structure_constants(lmax: int, sites: Sites, radius_i: Array, cutoff: float, centres: Array) -> Couplings:

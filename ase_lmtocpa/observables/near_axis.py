@@ -1,12 +1,13 @@
 """The CPA along a line of energies just above the real axis, a few energies at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.green.cpa import Scattering
+from ase_lmtocpa.green.medium import Medium
 from ase_lmtocpa.green.sampling import Grid
 from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
 from ase_lmtocpa.progress import progress_bar
@@ -14,8 +15,8 @@ from ase_lmtocpa.scf.model import Model
 from ase_lmtocpa.scf.state import State
 from ase_lmtocpa.scf.step import medium_at, scattering_at
 
-CPA_TOLERANCE = 2e-6
-_SMOOTH_SPAN = 8.0  # supercell width times broadening times radius^2: sampling ripples of about one per cent
+CPA_TOLERANCE = 1e-5
+_SMOOTH_SPAN = 6.2  # supercell width times broadening times radius^2: sampling ripples of about one per cent
 _WIDEST_SPAN = {2: 600.0, 3: 170.0}  # sphere radii, by dimension
 _CHUNK_BYTES = 1e8
 
@@ -39,21 +40,12 @@ class Slice:
         pairs = zip(self.state.model.ends, self.bulks)
         return [Slice(end.substrate, self.offset_z, bulk, []) for end, bulk in pairs if end.substrate and bulk]
 
-    def on(self, points: KPoints) -> "Slice":
-        """The same coherent potentials in a medium with other k points. The on-site functions are not summed anew."""
-        medium = medium_at(self.state, self.offset_z, whole_grid(self.offset_z, points), self.bulks)
-        return Slice(
-            self.state, self.offset_z, self.scattering.in_medium(medium, self.scattering.onsite_szoab), self.bulks
-        )
+    def medium_on(self, points: KPoints) -> Medium:
+        return medium_at(self.state, self.offset_z, whole_grid(self.offset_z, points), self.bulks)
 
-    def resummed(self, points: KPoints) -> "Slice":
-        moved = self.on(points).scattering
-        return Slice(
-            self.state,
-            self.offset_z,
-            moved.in_medium(moved.medium, moved.medium.onsite(moved.coherent_szoab)),
-            self.bulks,
-        )
+    def summed_on(self, points: KPoints) -> Scattering:
+        """The same coherent potentials, with the on-site Green's functions summed over other k points."""
+        return replace(self.scattering, medium=self.medium_on(points), known_onsite_szoab=None)
 
 
 def whole_grid(offset_z: Array, points: KPoints) -> Grid:

@@ -20,15 +20,44 @@ def _atoms(model: Model, symbols: list[str]) -> Array:
     return (model.alloy.fraction_oq @ is_symbol_qx)[model.symmetry.orbit_i]
 
 
-def _exchanges(bulk: State, symbols: list[str]) -> Iterator[Relation]:
+def _exchanges(bulk: State, symbols: list[str], impurities: bool = False) -> Iterator[Relation]:
     """On a random sublattice, the difference of two chemical potentials is the energy's slope."""
     model, slopes = bulk.model, cache(partial(EnergySlopes, bulk))
     for component, orbit in zip(model.component_q, model.alloy.orbit_q):
-        if component.fraction > 0:
-            change_x = np.array(
-                [(s == component.symbol) - (s == model.major_symbol(orbit)) for s in symbols], dtype=float
-            )
-            yield change_x, partial(lambda o, symbol: slopes()(o, symbol), orbit, component.symbol)
+        if component.fraction > 0 or impurities:
+            change_x = np.array([(s == component.symbol) - (s == model.major_symbol(orbit)) for s in symbols], float)
+            yield change_x, cache(partial(lambda o, symbol: slopes()(o, symbol), orbit, component.symbol))
+
+
+def _whole_crystal(bulk: State, symbols: list[str]) -> Relation:
+    return _atoms(bulk.model, symbols).sum(axis=0), lambda: bulk.energy
+
+
+def _energy_of(atoms_x: Array, relations: list[Relation]) -> tuple[float | None, Array]:
+    """The energy of those atoms from the first independent relations that fix it; else None and what is left open."""
+    used: list[Relation] = []
+    missing_x = atoms_x
+    for relation in relations:
+        matrix = np.array([atoms for atoms, _ in [*used, relation]])
+        if np.linalg.matrix_rank(matrix, tol=1e-9) > len(used):
+            used.append(relation)
+            amount_n = np.linalg.lstsq(matrix.T, atoms_x, rcond=None)[0]
+            missing_x = atoms_x - amount_n @ matrix
+            if np.abs(missing_x).max() < 1e-9:
+                return sum(n * value() for n, (_, value) in zip(amount_n, used) if abs(n) > 1e-12), missing_x
+    return None, missing_x
+
+
+def chemical_potentials(bulk: State) -> dict[str, float]:
+    symbols = sorted({component.symbol for component in bulk.model.component_q if component.number})
+    relations = [_whole_crystal(bulk, symbols), *_exchanges(bulk, symbols, impurities=True)]
+    potentials = {}
+    for symbol, atom_x in zip(symbols, np.eye(len(symbols))):
+        energy = _energy_of(atom_x, relations)[0]
+        if energy is None:
+            raise InputError(f"an ordered compound fixes only a sum of chemical potentials, not that of {symbol}")
+        potentials[symbol] = float(energy)
+    return potentials
 
 
 def _polar_correction(bulk: State, symbols: list[str]) -> tuple[Array, float]:
@@ -57,25 +86,14 @@ def excess_energy(state: State, bulks: list[State], chemical_potentials: dict[st
         for x in np.flatnonzero(is_given_x)
     ]
     for bulk in bulks:
-        bulk_x = _atoms(bulk.model, symbols).sum(axis=0)
-        relations.append((bulk_x, partial(getattr, bulk, "energy")))
-        if bulk_x[is_given_x].any() and not state.model.has_own_fermi_level:
+        relations.append(_whole_crystal(bulk, symbols))
+        if relations[-1][0][is_given_x].any() and not state.model.has_own_fermi_level:
             more_x, more_energy = _polar_correction(bulk, symbols)
             atoms_x, energy = atoms_x + more_x, energy + more_energy
     relations += [relation for bulk in bulks for relation in _exchanges(bulk, symbols)]
-
-    used: list[Relation] = []
-    missing_x = atoms_x
-    for relation in relations:
-        matrix = np.array([atoms for atoms, _ in [*used, relation]])
-        if np.linalg.matrix_rank(matrix, tol=1e-9) > len(used):
-            used.append(relation)
-            amount_n = np.linalg.lstsq(matrix.T, atoms_x, rcond=None)[0]
-            missing_x = atoms_x - amount_n @ matrix
-            if np.abs(missing_x).max() < 1e-9:
-                return energy - sum(
-                    amount * value() for amount, (_, value) in zip(amount_n, used) if abs(amount) > 1e-12
-                )
+    in_reservoirs, missing_x = _energy_of(atoms_x, relations)
+    if in_reservoirs is not None:
+        return energy - in_reservoirs
     in_bulk_x = sum(_atoms(bulk.model, symbols).sum(axis=0) for bulk in bulks) + np.zeros(len(symbols)) > 0
     foreign = [s for s, lacking, native in zip(symbols, np.abs(missing_x) > 1e-9, in_bulk_x) if lacking and not native]
     needed = foreign or [symbols[np.abs(missing_x).argmax()]]

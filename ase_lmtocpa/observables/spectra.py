@@ -7,6 +7,8 @@ With f = [1 + Phi (P_Q - coherent P)]^-1 and M = sum_Q c_Q mu_Q f_Q, the configu
 (the matrix form of Eq. 27 in Kudrnovský, Weinberger and Drchal, PRB 44, 6410).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ase_lmtocpa.arrays import Array
@@ -14,9 +16,11 @@ from ase_lmtocpa.green.equations import Equations
 from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
 from ase_lmtocpa.observables.broadening import broadening
 from ase_lmtocpa.observables.near_axis import Slice, slices, smooth_mesh
+from ase_lmtocpa.scf.model import as_crystal
 from ase_lmtocpa.scf.state import State
 
-_CPA_SHARE = 0.4  # the coherent potential is smoother than the DOS, and is found on a mesh of this share of the width
+_CPA_SPAN = 34.0  # sphere radii: the coherent potential is smoother than the DOS, and needs no finer mesh
+_ZONE_CENTRE = KPoints(np.zeros((1, 3)), np.ones(1))
 
 
 def parts_of(state: State) -> list[State]:
@@ -25,11 +29,11 @@ def parts_of(state: State) -> list[State]:
 
 
 def _cpa_points(state: State, width: float, mesh: Mesh | None) -> KPoints:
-    return state.model.basis.zone.points(mesh or smooth_mesh(state.model, width, _CPA_SHARE))
-
-
-def _is_random(state: State) -> bool:
-    return any(len(part.model.alloy.random_o) for part in parts_of(state))
+    zone = state.model.basis.zone
+    if mesh is None and not any(len(part.model.alloy.random_o) for part in parts_of(state)):
+        return _ZONE_CENTRE  # there is nothing to converge
+    meshes = [mesh] if mesh else [zone.spanning(_CPA_SPAN), smooth_mesh(state.model, width, 0.22)]
+    return zone.points(max(meshes, key=lambda mesh: mesh.size(zone.cell)))
 
 
 def component_dos(
@@ -37,29 +41,28 @@ def component_dos(
 ) -> list[list[Array]]:
     """For each part and each of its `sites`, the DOS `[spin, component, orbital, energy]`, not weighted.
 
-    Without a `mesh`, it follows the broadening.
+    Without a `mesh`, the last sum over k follows the broadening, and the substrates' is three-dimensional.
     """
-    kernel = broadening(energy_E, width)
-    fine = state.model.basis.zone.points(mesh or smooth_mesh(state.model, width))
-    coarse = _cpa_points(state, width, mesh) if mesh is None and _is_random(state) else fine
+    kernel, parts = broadening(energy_E, width), parts_of(state)
+    if mesh is None:
+        parts[1:] = (replace(part, model=as_crystal(part.model)) for part in parts[1:])
+    fine = [part.model.basis.zone.points(mesh or smooth_mesh(part.model, width)) for part in parts]
     greens: list[list[list[Array]]] = [[[] for _ in site_n] for site_n in sites]
-    for whole in slices(state, kernel.offset_z, coarse, len(fine), "Density of states"):
-        for part, site_n, chunks_n in zip([whole, *whole.substrates()], sites, greens):
-            model = part.state.model
-            green_szqab = (part if coarse is fine else part.resummed(fine)).scattering.physical_szqab
+    for whole in slices(state, kernel.offset_z, _cpa_points(state, width, mesh), len(fine[0]), "Density of states"):
+        for piece, part, points, site_n, chunks_n in zip([whole, *whole.substrates()], parts, fine, sites, greens):
+            scattering = piece.scattering if mesh else replace(piece, state=part).summed_on(points)
             for site, chunks in zip(site_n, chunks_n):
-                d_ab = model.symmetry.rotation_iab[site]
-                chunks.append(
-                    2
-                    / model.spins
-                    * np.einsum("szqab,ab->sqaz", d_ab @ green_szqab[:, :, model.spheres_of(site)], d_ab)
-                )
+                d_ab, green_szqab = part.model.symmetry.rotation_iab[site], scattering.physical_szqab
+                diagonal = np.einsum("szqab,ab->sqaz", d_ab @ green_szqab[:, :, part.model.spheres_of(site)], d_ab)
+                chunks.append(2 / part.model.spins * diagonal)
     return [[kernel.spectrum(np.concatenate(chunks, axis=-1)) for chunks in chunks_n] for chunks_n in greens]
 
 
 def _bloch_traces(part: Slice, equations: Equations, site_n: Array, points: KPoints) -> Array:
     """tr <G(k)> as `[spin, site, k, z]`."""
-    scattering, symmetry = part.on(points).scattering, part.state.model.symmetry
+    scattering, symmetry = part.scattering, part.state.model.symmetry
+    if not len(scattering.alloy.random_o):  # M is then mu, and Phi drops out: any mesh will do for it
+        scattering = part.summed_on(_ZONE_CENTRE)
     fraction_oq = scattering.alloy.fraction_oq
     m_szoab = np.einsum("oq,szqab->szoab", fraction_oq, scattering.mu_szqa[..., None] * scattering.vertex_szqab)
     weight_szoab = m_szoab.swapaxes(-1, -2) @ m_szoab
@@ -67,7 +70,7 @@ def _bloch_traces(part: Slice, equations: Equations, site_n: Array, points: KPoi
     local_szo -= np.einsum("szoab,szoab->szo", weight_szoab, scattering.onsite_szoab)
     weight_sznab = symmetry.expand(weight_szoab)[:, :, site_n]
     trace_snkz = np.empty((len(local_szo), len(site_n), len(points), len(part.offset_z)), dtype=complex)
-    for s, z, _, green_knab in scattering.medium.resolved(equations, scattering.coherent_szoab):
+    for s, z, _, green_knab in part.medium_on(points).resolved(equations, scattering.coherent_szoab):
         flat_nkx = green_knab.reshape(len(points), len(site_n), -1).swapaxes(0, 1)
         trace_snkz[s, :, :, z] = (flat_nkx @ weight_sznab[s, z].reshape(len(site_n), -1, 1))[..., 0]
     return 2 / len(local_szo) * (trace_snkz + local_szo[..., symmetry.orbit_i[site_n]].swapaxes(1, 2)[:, :, None])
@@ -81,8 +84,7 @@ def spectral_function(
     equations = [
         part.model.layout(tuple((i, i) for i in site_n.tolist()), False) for part, site_n in zip(parts_of(state), sites)
     ]
-    # Without disorder M is mu and Phi drops out, so any mesh will do.
-    cpa_points = _cpa_points(state, width, mesh) if _is_random(state) else KPoints(np.zeros((1, 3)), np.ones(1))
+    cpa_points = _cpa_points(state, width, mesh)
     traces: list[list[Array]] = [[] for _ in sites]
     for whole in slices(state, kernel.offset_z, cpa_points, len(points), "Spectral function"):
         for part, part_equations, site_n, chunks in zip([whole, *whole.substrates()], equations, sites, traces):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -157,6 +157,11 @@ class Model:
     def has_own_fermi_level(self) -> bool:
         return not any(end.substrate for end in self.ends)
 
+    @property
+    def decimated_sites(self) -> int:
+        """The size of a substrate's principal layer."""
+        return len(self.layout.chain.basis_i) if isinstance(self.layout, equations.JoinedHalves) else 0
+
     @cached_property
     def onsite_equations(self) -> Equations:
         return self.layout(tuple((i, i) for i in range(len(self.sites))), True)
@@ -187,14 +192,14 @@ def crystal_model(crystal: Sites, compositions: tuple[Composition, ...], setting
     lmax, radius_i = settings.theory.lmax, radii.crystal_radii(crystal)
     group = symmetry.crystal_symmetry(crystal, lmax)
     zone = Zone(crystal.cell, group.point_group, float(np.cbrt(np.mean(radius_i**3))))
-    cutoff = cluster_range(crystal, radius_i, settings.neighbor_shells)
+    cutoff = cluster_range(crystal, settings.neighbor_shells)
     couplings: Couplings = structure_constants(lmax, crystal, radius_i, cutoff, np.arange(len(crystal)))
     basis = Discretisation(settings, Contour(depth, settings.contour_points), cutoff, zone)
     return Model(basis, crystal, compositions, radius_i, group, equations.Network(len(crystal), couplings))
 
 
 def stack_discretisation(stack: Stack, group: Symmetry, settings: Settings, depth: float) -> Discretisation:
-    cutoff = cluster_range(stack.below.crystal, stack.below.radius_i, settings.neighbor_shells)
+    cutoff = cluster_range(stack.below.crystal, settings.neighbor_shells)
     zone = Zone(stack.sites.cell, group.point_group, stack.below.mean_radius)
     return Discretisation(settings, Contour(depth, settings.contour_points), cutoff, zone)
 
@@ -204,6 +209,19 @@ def substrate_model(half: HalfCrystal, compositions: tuple[Composition, ...], ba
     chain = principal_layers.chain_of(HalfCrystal(half.period, half.step_v), lmax, basis.cutoff)
     group = symmetry.substrate_symmetry(crystal, basis.zone.rotation_nvv, lmax)
     return Model(basis, crystal, compositions, half.radius_i, group, equations.JoinedHalves(chain))
+
+
+def as_crystal(substrate: Model) -> Model:
+    """A substrate summed over a three-dimensional mesh: cheaper than decimation, but not its surface's exact partner."""
+    basis, crystal = substrate.basis, substrate.sites
+    settings = replace(basis.settings, mesh=0.7 * float(np.linalg.norm(basis.mesh.supercell, axis=1).mean()))
+    zone = Zone(crystal.cell, substrate.symmetry.point_group, basis.zone.radius)
+    couplings = structure_constants(
+        settings.theory.lmax, crystal, substrate.radius_i, basis.cutoff, np.arange(len(crystal))
+    )
+    return replace(
+        substrate, basis=replace(basis, settings=settings, zone=zone), layout=equations.Network(len(crystal), couplings)
+    )
 
 
 def stack_model(

@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,9 +16,11 @@ from ase_lmtocpa.lattice.stack import Stack
 from ase_lmtocpa.scf import frozen
 from ase_lmtocpa.scf.driver import Step, iterate
 from ase_lmtocpa.scf.elemental import band_bottom, elemental_start, start_for
+from ase_lmtocpa.scf.mixing import History
 from ase_lmtocpa.scf.model import (
     Discretisation,
     Model,
+    as_crystal,
     crystal_model,
     stack_discretisation,
     stack_model,
@@ -46,6 +49,10 @@ class Solution:
     state: State
     steps: int
     seeds: dict[str, Seed]
+
+    @property
+    def history(self) -> History | None:
+        return self.seeds[SYSTEM].history
 
 
 _substrates: OrderedDict[Hashable, tuple[State, Seed]] = OrderedDict()
@@ -116,6 +123,13 @@ class _Solver:
         self.seeds[stage] = seed_of(step.state, step.history)
         return step
 
+    def _prepare(self, stage: str, model: Model) -> None:
+        """Let a cheaper model of a stage find its start."""
+        rough = Residuals(1e-4, np.inf, np.inf)
+        with suppress(ConvergenceError):
+            *_, step = iterate(model, first_inputs(model)[0], tolerance=rough)
+            self.earlier = self.earlier | {stage: replace(seed_of(step.state, step.history), exact=True)}
+
     def substrate(self, stage: str, half: HalfCrystal, basis: Discretisation) -> State:
         settings, compositions = basis.settings, self.problem.compositions
         if settings.potentials == "bulk":
@@ -125,7 +139,10 @@ class _Solver:
         with _substrates_lock:
             found = _substrates.pop(key, None)
         if found is None:
-            found = self.converge(stage, substrate_model(half, compositions, own)).state, self.seeds[stage]
+            model = substrate_model(half, compositions, own)
+            if stage not in self.earlier and not own.settings.frozen and model.decimated_sites > 1:
+                self._prepare(stage, as_crystal(model))
+            found = self.converge(stage, model).state, self.seeds[stage]
         with _substrates_lock:
             _substrates[key] = found
             while len(_substrates) > _CACHED_SUBSTRATES:

@@ -63,10 +63,10 @@ def evaluate(model: Model, inputs: Inputs, previous: State | None = None) -> Sta
         interactor = alloy.first_interactor(functions[0])
         if len(alloy.random_o):
             coherent = alloy.coherent(functions[0], interactor)
-            first = Scattering(alloy, medium, *functions, coherent, medium.onsite(coherent))
+            first = Scattering(alloy, medium, *functions, coherent)
             interactor = first.interactor_szoab[:, :, alloy.random_o]
     coherent = alloy.coherent(functions[0], interactor)
-    scattering = Scattering(alloy, medium, *functions, coherent, medium.onsite(coherent))
+    scattering = Scattering(alloy, medium, *functions, coherent)
     return State(model, replace(inputs, interactor_sznab=interactor), cores, waves, scattering, embedded_at_n)
 
 
@@ -89,10 +89,10 @@ def scattering_at(
     )
     if bulks and bulks[0] is not None and model.settings.homogeneous:
         coherent = model.alloy.coherent(functions[0], _bulk_interactor(model, bulks[0]))
-        return Scattering(model.alloy, medium, *functions, coherent, medium.onsite(coherent)), bulks
+        return Scattering(model.alloy, medium, *functions, coherent), bulks
     if start_sznab is None:
-        start_sznab = (
-            _bulk_interactor(model, bulks[0]) if bulks and bulks[0] else model.alloy.first_interactor(functions[0])
-        )
+        start_sznab = model.alloy.first_interactor(functions[0])
+        if bulks and bulks[0] and len(bulks[0].alloy.random_o):
+            start_sznab = _bulk_interactor(model, bulks[0])
     solution = cpa.solve(model.alloy, medium, functions[0], start_sznab, tolerance)
     return Scattering(model.alloy, medium, *functions, *solution), bulks

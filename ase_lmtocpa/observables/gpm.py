@@ -1,0 +1,143 @@
+"""The generalised perturbation method (Drchal et al., PRB 45, 14328), with z = E + i0.
+
+Each term is (1/pi) Im of an integral up to the Fermi level, summed over spin, of
+
+    on-site    ln det(P_Q - Omega) + sum_L ln[Delta + (gamma - alpha)(z - C)]
+    pair       ln det(1 - t g t' g), or its first order for the unrenormalised pair
+    triplet    tr(t g t' g t'' g), once in each direction round the triangle
+
+with t_Q = Phi^-1 - Phi^-1 g_Q Phi^-1. The terms multiply the deviations of the occupations from the concentrations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.green.cpa import Scattering
+from ase_lmtocpa.kernels.lanes import inverse
+from ase_lmtocpa.lattice.column import Column
+from ase_lmtocpa.lattice.harmonics import degrees
+from ase_lmtocpa.observables.clusters import Neighbourhood, by_site, table_by_site
+from ase_lmtocpa.observables.near_axis import slices, smooth_mesh
+from ase_lmtocpa.observables.offsite import Bonds
+from ase_lmtocpa.scf.model import Model
+from ase_lmtocpa.scf.state import State, scaled_parameters
+
+_LINE_HEIGHT, _LINE_STEP = 0.012, 0.008  # Ry, of the path for energy-resolved terms
+_FIRST_SHELL = 1.2  # of the shortest bond
+
+
+def element_shares(model: Model, species: list[str], labels: list[str]) -> Array:
+    """`[site, element, label]`: how each element's atoms divide among the components."""
+    share_qx = np.zeros((len(model.spheres), len(species)))
+    for q, (component, orbit) in enumerate(zip(model.component_q, model.alloy.orbit_q)):
+        if component.symbol in species:
+            share_qx[q, species.index(component.symbol)] = model.shares(orbit, component.symbol)[q]
+    return table_by_site(model, labels, share_qx).swapaxes(1, 2)
+
+
+def onsite_integrand(state: State, scattering: Scattering) -> Array:
+    """`[z, q]`. Each logarithm's argument stays in one half plane; below the bands the phase is a multiple of pi."""
+    width_sqa = scaled_parameters(state.model, state.waves).width_sql[..., degrees(state.model.settings.theory.lmax)]
+    denominator_szqa = np.sqrt(width_sqa)[:, None] / scattering.mu_szqa
+    return np.log(np.linalg.eigvals(scattering.inverse_conditional_szqab)).sum(axis=-1) + np.log(denominator_szqa).sum(
+        -1
+    )
+
+
+def integral(weight_Ez: Array, integrand_sz: Array, logarithm: bool = False) -> Array:
+    """(1/pi) Im of the integrals, summed over spin, with the upper limits on the last axis."""
+    if logarithm:
+        phase = np.unwrap(integrand_sz.imag, axis=1)
+        integrand_sz = integrand_sz.real + 1j * (phase - np.pi * np.round(phase[:, :1] / np.pi))
+    return np.moveaxis(np.tensordot(weight_Ez, 2 * integrand_sz.mean(axis=0), 1).imag, 0, -1) / np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterSums:
+    """Anchored pairs and triplets, and what their integrands need."""
+
+    neighbourhood: Neighbourhood
+    labels: list[str]
+    share_ixy: Array
+    bonds: Bonds
+    pair_bond_nk: Array
+    triplet_bond_nk: Array
+
+    def integrands(self, scattering: Scattering) -> list[Array]:
+        """Renormalised and unrenormalised pairs by component, and triplets by element, each as `[s, z, n, ...]`."""
+        model, green_sznab = self.neighbourhood.state.model, self.bonds.greens(scattering)
+        inverse_szqab = inverse(scattering.onsite_szoab)[:, :, model.alloy.orbit_q]
+        t_sziyab = by_site(model, self.labels, inverse_szqab - inverse_szqab @ scattering.vertex_szqab)
+        rows = [self._at(t_sziyab[sz], green_sznab[sz]) for sz in np.ndindex(green_sznab.shape[:2])]
+        return [np.reshape(part, (*green_sznab.shape[:2], *part[0].shape)) for part in zip(*rows)]
+
+    def _at(self, t_iyab: Array, green_nab: Array) -> tuple[Array, Array, Array]:
+        hop_nyab = t_iyab[self.bonds.first_n] @ green_nab[:, None]
+        there, back = (hop_nyab[bond_n] for bond_n in self.pair_bond_nk.T)
+        loop_nyyab = there[:, :, None] @ back[:, None]
+        pair_nyy = np.log(np.linalg.det(np.eye(green_nab.shape[-1]) - loop_nyyab))
+        hop_nxab = np.einsum("nxy,nyab->nxab", self.share_ixy[self.bonds.first_n], hop_nyab)
+        first, second, third = (hop_nxab[bond_n] for bond_n in self.triplet_bond_nk.T)
+        triplet_nxxx = 2 * np.einsum("nxyab,nzba->nxyz", first[:, :, None] @ second[:, None], third)
+        return pair_nyy, -np.einsum("nxyaa->nxy", loop_nyyab), triplet_nxxx
+
+    def terms(self, weight_Ez: Array, integrands: list[Array]) -> list[Array]:
+        """The three kinds of term by element, with the upper limit on the last axis."""
+        first, second = (self.share_ixy[self.bonds.first_n[bond_n]] for bond_n in self.pair_bond_nk.T)
+        pairs = (integral(weight_Ez, integrands[0], logarithm=True), integral(weight_Ez, integrands[1]))
+        by_element = [np.einsum("nxu,nyv,nuvE->nxyE", first, second, pair) for pair in pairs]
+        return [*by_element, integral(weight_Ez, integrands[2])]
+
+
+def line_rule(depth: float, limit_E: Array) -> tuple[Array, Array]:
+    """Energies on a line above the real axis, and weights that integrate from below the bands to each real limit.
+
+    The path rises to the line, follows it, and comes down again by a Taylor step.
+    """
+    first = min(-depth, limit_E.min()) - 2 * _LINE_STEP
+    offset_z = first + _LINE_STEP * np.arange(int((max(limit_E.max(), -depth) - first) / _LINE_STEP) + 4)
+    identity = np.eye(len(offset_z))
+    slope = np.gradient(identity, _LINE_STEP, axis=0)
+    along = _LINE_STEP * (np.cumsum(identity, axis=0) - (identity + identity[0]) / 2) - _LINE_STEP**2 / 12 * slope
+    down = -1j * _LINE_HEIGHT * identity - _LINE_HEIGHT**2 / 2 * slope
+    on_grid = along + down - down[0]
+    hat_Ez = np.maximum(1 - np.abs(limit_E[:, None] - offset_z) / _LINE_STEP, 0.0)
+    return offset_z + 1j * _LINE_HEIGHT, hat_Ez @ on_grid
+
+
+def resolved_terms(sums: ClusterSums, limit_E: Array) -> tuple[list[Array], list[Array]]:
+    """As functions of the band filling: the on-site terms `[q, E]` of the state and its substrates, and `sums.terms`."""
+    state = sums.neighbourhood.state
+    offset_z, weight_Ez = line_rule(state.model.basis.contour.depth, limit_E)
+    points = state.model.basis.zone.points(smooth_mesh(state.model, _LINE_HEIGHT, 0.55))
+    onsite, clusters = [], []
+    for whole in slices(state, offset_z, points, len(points), "Interactions"):
+        onsite.append([onsite_integrand(part.state, part.scattering) for part in (whole, *whole.substrates())])
+        clusters.append(sums.integrands(whole.scattering))
+    onsite_qE = [integral(weight_Ez, np.concatenate(chunks, axis=1), logarithm=True) for chunks in zip(*onsite)]
+    return onsite_qE, sums.terms(weight_Ez, [np.concatenate(chunks, axis=1) for chunks in zip(*clusters)])
+
+
+def screened_kernel(column: Column, pair_nkx: Array, radius: float, strength: float) -> Array:
+    """The repulsion of two unit charges, each screened by its first shell of neighbours.
+
+    That shell, at distance d, lowers a charge's own potential by 2/d. The screened impurity model lowers it by
+    2 `strength`, so the kernel is scaled by strength * d.
+    """
+    shells = {}
+    for n in np.unique(pair_nkx[..., 0]).tolist():
+        vector_nv = column.positions(column.around(n, radius)) - column.positions(np.array([n, 0, 0]))
+        distance_n = np.linalg.norm(vector_nv, axis=1)
+        shells[n] = vector_nv[distance_n < _FIRST_SHELL * distance_n[0]]
+
+    def potential(n: int, vector_v: Array) -> float:
+        apart_n = np.linalg.norm(shells[n] - vector_v, axis=1)
+        screened = 1 / np.linalg.norm(vector_v) - np.sum(1 / apart_n[apart_n > 0.1]) / len(apart_n)
+        return float(screened / np.mean(1 / np.linalg.norm(shells[n], axis=1)))
+
+    vector_nv = np.diff(column.positions(pair_nkx), axis=1)[:, 0]
+    return strength * np.array(
+        [potential(i, v) + potential(j, -v) for (i, j), v in zip(pair_nkx[..., 0].tolist(), vector_nv)]
+    )

@@ -1,0 +1,63 @@
+"""The Bragg-Williams mean field of an Ising model at a surface, in equilibrium with the bulk."""
+
+import numpy as np
+from ase.calculators.calculator import SCFError
+from ase.units import kB
+from scipy.special import log_softmax
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.interactions import Interactions
+from ase_lmtocpa.parameters import is_number, whole_number
+
+_MOST_STEPS = 200_000
+
+
+def thermal_energy(temperature: float) -> float:
+    if not is_number(temperature) or temperature < 10:
+        raise InputError(f"temperature must be in kelvin, and at least 10 K, not {temperature!r}")
+    return kB * temperature
+
+
+def site_profile(interactions: Interactions, temperature: float, layers: int) -> Array:
+    """Concentrations `[site, species]` of the column's sites down to that layer; deeper ones keep theirs.
+
+    Each site obeys dE/dc + kT ln c = the same in the bulk. The damped iteration descends the free energy.
+    """
+    lattice, column, kt = interactions._lattice, interactions._lattice.column, thermal_energy(temperature)
+    if column.is_bulk or not column.period:
+        raise InputError("a profile needs the interactions of the surface of a semi-infinite crystal")
+    bulk_x = lattice.fraction_nx[-1]
+    if np.ptp(lattice.fraction_nx[-column.period :], axis=0).max() > 1e-9 or np.count_nonzero(bulk_x) < 2:
+        raise InputError("a profile needs a substrate whose sites all hold the same random alloy")
+    model = interactions._hamiltonian(column.sites(column.down_to(layers)))
+    free_ix = model.held_ix & (bulk_x > 0)
+    if (model.fraction_ix[:, bulk_x == 0] > 0).any():
+        raise InputError("the slab holds an element that the substrate lacks, so it has no equilibrium with the bulk")
+    free_i = free_ix.sum(axis=1) > 1
+    potential_x = interactions._field_nxE[-column.period :, :, 0].mean(axis=0) + kt * np.log(bulk_x + 1e-300)
+    stiffness = sum(site_nk.shape[1] * np.abs(table[row_n]).sum() for site_nk, row_n, table in model.clusters) / len(
+        free_i
+    )
+    damping = kt / (kt + stiffness)
+    occupation_ix, log_ix = model.fraction_ix.copy(), np.log(model.fraction_ix + 1e-6)
+    for _ in range(_MOST_STEPS):
+        change_ix = np.where(free_ix, (potential_x - model.gradient(occupation_ix)) / kt - log_ix, 0.0)
+        previous_ix = log_ix
+        log_ix = np.where(free_ix, log_softmax(np.where(free_ix, log_ix + damping * change_ix, -1e30), axis=1), 0.0)
+        occupation_ix[free_i] = (free_ix * np.exp(log_ix))[free_i]
+        if np.abs(log_ix - previous_ix).max() < 1e-8 * damping:
+            return occupation_ix
+    raise SCFError(f"The mean field did not converge at {temperature} K, which may be an ordering temperature.")
+
+
+def layer_means(interactions: Interactions, occupation_ix: Array) -> list[dict[str, float]]:
+    layer_i = interactions._lattice.column.layers(np.arange(len(occupation_ix)))
+    return [
+        dict(zip(interactions.species, occupation_ix[layer_i == n].mean(axis=0).tolist())) for n in np.unique(layer_i)
+    ]
+
+
+def mean_field_profile(interactions: Interactions, temperature: float, layers: int = 8) -> list[dict[str, float]]:
+    """The composition of each layer from the top, at a temperature in K, with the interactions held fixed."""
+    return layer_means(interactions, site_profile(interactions, temperature, whole_number("layers", layers, 1, 999)))

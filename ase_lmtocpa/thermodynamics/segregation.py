@@ -1,0 +1,106 @@
+"""Segregation to the surface of a semi-infinite alloy."""
+
+from dataclasses import replace
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import SCFError
+from ase.units import Bohr, Rydberg
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.effective_models import site_fields
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.formula import checked_symbol
+from ase_lmtocpa.geometry import layer_numbers
+from ase_lmtocpa.lattice import cells
+from ase_lmtocpa.occupancy import with_occupancy
+from ase_lmtocpa.parameters import whole_number
+from ase_lmtocpa.progress import progress_bar
+from ase_lmtocpa.thermodynamics.mean_field import site_profile, thermal_energy
+from ase_lmtocpa.thermodynamics.structures import calculator_for, random_substrate, system_of, with_impurities
+
+_TOLERANCE = 1e-3  # of a concentration
+_MOST_PROFILES = 40
+_HISTORY = 3
+
+
+def segregation_energy(slab: Atoms, solute: str, layer: int = 1) -> float:
+    """In eV, to swap a `solute` atom in the bulk with one of that layer's other atoms. Negative: toward the surface.
+
+    This is the limit of a single impurity if the slab lacks the solute, and holds at the slab's concentrations if not.
+    """
+    occupancies = system_of(slab, "surface", "segregation_energy()").occupancies
+    layer_i = layer_numbers(slab)
+    members = np.flatnonzero(layer_i == whole_number("layer", layer, 1, layer_i.max()))
+    hosts = {symbol for i in members for symbol, fraction in occupancies[i].items() if fraction > 0} - {
+        checked_symbol(solute)
+    }
+    if not hosts:
+        raise InputError(f"layer {layer} holds nothing but {solute}, so there is no atom to swap it with")
+    species, calculator = [solute, *sorted(hosts)], calculator_for(slab)
+    if calculator.parameters["substrate"] is not None:
+        calculator.set(substrate=with_impurities(calculator.parameters["substrate"], species))
+    calculator.set_atoms(with_impurities(slab, species))
+    system, solution = calculator._solution()
+
+    state, site_n = solution.state, system.site_of_atom[members]
+    bulk = state.model.ends[0].substrate
+    assert bulk is not None
+    twin_n = cells.nearest(
+        replace(bulk.model.sites, cell=cells.reduced(bulk.model.sites.cell)), state.model.sites.position_iv[site_n]
+    )[0]
+    with calculator._engine():
+        in_layer_nx = site_fields(state, species, site_n, solution.history)[site_n, :, 0]
+        difference_nx = in_layer_nx - site_fields(bulk, species, twin_n)[twin_n, :, 0]
+    host_nx = np.array([[occupancies[i].get(symbol, 0.0) for symbol in species[1:]] for i in members])
+    return float(Rydberg * np.sum(host_nx * (difference_nx[:, :1] - difference_nx[:, 1:])) / host_nx.sum())
+
+
+def _next_profile(inputs: list[Array], outputs: list[Array]) -> Array:
+    """Anderson's extrapolation of the concentrations, kept inside (0, 1)."""
+    output_nx = np.reshape(outputs, (len(outputs), -1))
+    residual_nx = output_nx - np.reshape(inputs, output_nx.shape)
+    weight_n = np.linalg.lstsq((residual_nx[-1] - residual_nx[:-1]).T, residual_nx[-1], rcond=1e-3)[0]
+    profile_ix = (output_nx[-1] - weight_n @ (output_nx[-1] - output_nx[:-1])).reshape(outputs[-1].shape)
+    profile_ix = np.maximum(profile_ix, np.maximum(outputs[-1] / 10, 1e-6))
+    return profile_ix / profile_ix.sum(axis=1, keepdims=True)
+
+
+def segregation_profile(slab: Atoms, temperature: float) -> list[dict[str, float]]:
+    """The composition of each of the slab's layers, from the top, in equilibrium with the bulk at a temperature in K.
+
+    The mean-field profile of the interactions, and the interactions of that profile's electronic structure, are
+    iterated until no concentration changes by 0.001. Below the slab the alloy keeps its bulk composition.
+    """
+    thermal_energy(temperature)
+    system = system_of(slab, "surface", "segregation_profile()")
+    substrate, bulk = random_substrate(system, "segregation_profile()")
+    foreign = {
+        symbol for occupancy in system.occupancies for symbol, fraction in occupancy.items() if fraction
+    } - bulk.keys()
+    if foreign:
+        raise InputError(
+            f"the substrate lacks {', '.join(sorted(foreign))}, so the slab has no equilibrium with the bulk"
+        )
+    calculator, layer_i = calculator_for(slab, substrate=substrate), layer_numbers(slab)
+    profile_ix = np.array([[occupancy.get(symbol, 0.0) for symbol in bulk] for occupancy in system.occupancies])
+    inputs, outputs = list[Array](), list[Array]()
+    with progress_bar("Segregation profile") as bar:
+        for _ in range(_MOST_PROFILES):
+            calculator.set_atoms(with_occupancy(slab, [dict(zip(bulk, row.tolist())) for row in profile_ix]))
+            interactions = calculator.get_interactions()
+            by_site_nx = site_profile(interactions, temperature, layer_i.max())
+            sites = interactions._lattice.column.sites(np.arange(len(by_site_nx)))
+            site_i = cells.nearest(sites, system.given.position_iv * Bohr)[0]
+            output_ix = by_site_nx[site_i][:, [interactions.species.index(symbol) for symbol in bulk]]
+            bar.update()
+            if np.abs(output_ix - profile_ix).max() < _TOLERANCE:
+                return [
+                    dict(zip(bulk, output_ix[layer_i == n].mean(axis=0).tolist())) for n in range(1, layer_i.max() + 1)
+                ]
+            inputs, outputs = [*inputs[-_HISTORY:], profile_ix], [*outputs[-_HISTORY:], output_ix]
+            profile_ix = _next_profile(inputs, outputs).round(8)  # rounding keeps equivalent sites equal
+    raise SCFError(
+        f"The profile still changed by {np.abs(outputs[-1] - inputs[-1]).max():.3f} after {_MOST_PROFILES} electronic "
+        "structures. The alloy may order or separate at this temperature: try a higher one."
+    )

@@ -1,0 +1,65 @@
+"""Working copies of the user's Atoms, each with a calculator of its own."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.units import Bohr
+
+from ase_lmtocpa.calculator import LMTOCPA
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.lattice.stack import Stack
+from ase_lmtocpa.occupancy import get_occupancy, with_occupancy
+from ase_lmtocpa.system import System, describe
+
+
+def calculator_for(atoms: Atoms, **changes: Any) -> LMTOCPA:
+    """A new calculator with the keywords of `atoms.calc`. It writes no checkpoint over the user's."""
+    if atoms.calc is not None and not isinstance(atoms.calc, LMTOCPA):
+        raise InputError(f"atoms.calc must be an LMTOCPA calculator or None, not {type(atoms.calc).__name__}")
+    return LMTOCPA(**{**(atoms.calc.parameters if atoms.calc else {}), "checkpoint": None, **changes})
+
+
+def system_of(atoms: Atoms, geometry: str, purpose: str) -> System:
+    system = describe(atoms, calculator_for(atoms).parameters)
+    if system.geometry != geometry:
+        wanted = {"bulk": "a bulk crystal", "surface": "the surface of a semi-infinite crystal"}[geometry]
+        raise InputError(f"{purpose} needs {wanted}, but the geometry is {system.geometry!r}")
+    return system
+
+
+def require_total_energy(
+    calculator: LMTOCPA, purpose: str, allowed: tuple[str, ...] = ("self-consistent", "bulk")
+) -> None:
+    if calculator.parameters["potentials"] not in allowed:
+        raise InputError(
+            f"{purpose} needs total energies, which potentials={calculator.parameters['potentials']!r} lacks"
+        )
+
+
+def scaled(atoms: Atoms, factor: float) -> Atoms:
+    result = atoms.copy()
+    result.set_cell(atoms.cell * factor)
+    result.positions = atoms.positions * factor
+    return result
+
+
+def with_impurities(atoms: Atoms, symbols: Iterable[str]) -> Atoms:
+    """A copy in which every site holds those elements, at concentration 0 where it did not."""
+    added = list(symbols)
+    return with_occupancy(atoms, [own | {s: 0.0 for s in added if s not in own} for own in get_occupancy(atoms)])
+
+
+def random_substrate(system: System, purpose: str) -> tuple[Atoms, dict[str, float]]:
+    """The crystal under a surface and its composition, which must be one random alloy."""
+    assert isinstance(system.problem.geometry, Stack)
+    crystal, composition = system.problem.geometry.below.crystal, dict[str, float]()
+    for component in system.problem.compositions[crystal.kind_i[0]]:
+        composition[component.symbol] = composition.get(component.symbol, 0.0) + component.fraction
+    if len(set(crystal.kind_i)) > 1 or np.count_nonzero(list(composition.values())) < 2:
+        raise InputError(f"{purpose} needs a substrate whose sites all hold the same random alloy")
+    named = dict.fromkeys([symbol for occupancy in system.occupancies for symbol in occupancy] + list(composition))
+    composition = {symbol: composition[symbol] for symbol in named if composition.get(symbol)}
+    bulk = Atoms(numbers=[0] * len(crystal), positions=crystal.position_iv * Bohr, cell=crystal.cell * Bohr, pbc=True)
+    return with_occupancy(bulk, [composition] * len(bulk)), composition
