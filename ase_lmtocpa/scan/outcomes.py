@@ -1,0 +1,46 @@
+"""A case's calculation, its outcome as plain data, and the way back to Atoms with a calculator."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, fields
+from typing import Any
+
+from ase import Atoms
+from ase.calculators.calculator import PropertyNotImplementedError, SCFError
+
+from ase_lmtocpa.calculator import LMTOCPA
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.plain_atoms import atoms_from_dict
+from ase_lmtocpa.results import Layer, Results
+from ase_lmtocpa.scan.cases import Case, error_message
+
+Outcome = dict[str, Any]  # "error" alone, or the fields of `Results` and "surface_energy"
+
+
+def compute(case: Case) -> Outcome:
+    """Runs on a worker. An error comes back as text, since not every exception can be pickled."""
+    try:
+        calculator = LMTOCPA(**dict(case.keywords, threads=case.keywords.get("threads", 1)))
+        calculator.calculate(atoms_from_dict(case.structure))
+        return asdict(calculator._current()) | {"surface_energy": _surface_energy(calculator)}
+    except Exception as error:
+        return {"error": error_message(error)}
+
+
+def _surface_energy(calculator: LMTOCPA) -> float | None:
+    """None where there is no surface, or no reference for one of the elements; the other results stand."""
+    with suppress(PropertyNotImplementedError, InputError, SCFError):
+        return calculator.get_surface_energy()
+    return None
+
+
+def attach_calculator(atoms: Atoms, keywords: Mapping[str, Any], outcome: Mapping[str, Any]) -> None:
+    """Give `atoms` a calculator that knows the outcome's results without iterating."""
+    atoms.calc = calculator = LMTOCPA(**keywords)
+    if "error" in outcome:
+        return
+    stored = {field.name: outcome[field.name] for field in fields(Results) if field.name in outcome}
+    stored["layers"] = [Layer(**layer) for layer in outcome["layers"]]
+    calculator._adopt(atoms, Results(**stored))
+    if outcome["surface_energy"] is not None:
+        calculator._extras["surface_energy"] = outcome["surface_energy"]
