@@ -18,7 +18,7 @@ from ase_lmtocpa.lattice.harmonics import degrees
 from ase_lmtocpa.lattice.kpoints import Mesh
 from ase_lmtocpa.observables import spectra
 from ase_lmtocpa.parameters import Parameters, checked_kpts, is_number, mesh_of, whole_number
-from ase_lmtocpa.scf.elemental import band_bottom
+from ase_lmtocpa.sphere.linearisation import band_bottom
 from ase_lmtocpa.scf.state import State
 from ase_lmtocpa.scf.variations import extended
 from ase_lmtocpa.system import System

@@ -12,7 +12,6 @@ from ase_lmtocpa.scf.problem import Residuals
 from ase_lmtocpa.scf.state import Inputs, State
 from ase_lmtocpa.scf.step import evaluate
 
-GHOST_GUARD = 1.0
 # Tried in turn, each with the number of steps that it may take without progress. Steps without memory follow the
 # energy downhill, which Anderson's method does not: it can linger near a magnetic state that has just ceased to exist.
 _STRATEGIES = (
@@ -52,7 +51,7 @@ def iterate(
     `history` may come from a similar model, and `similar` is a state of one with the same geometry and substrates.
     """
     state, previous = evaluate(model, inputs, similar), None
-    problem = FixedPoint(state, GHOST_GUARD)
+    problem = FixedPoint(state)
     input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
     empty = History(np.empty((0, len(input_x))), np.empty((0, len(input_x))))
     history = history if history and history.input_nx.shape[1] == len(input_x) else empty

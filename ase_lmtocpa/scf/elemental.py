@@ -1,35 +1,33 @@
 """Each element's own bulk potential, roughly converged: the start of every calculation."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.lattice import kpoints
 from ase_lmtocpa.lattice.cells import Sites
-from ase_lmtocpa.scf.driver import iterate
-from ase_lmtocpa.scf.model import crystal_model
-from ase_lmtocpa.scf.problem import VACUUM, Component, Residuals, Settings
-from ase_lmtocpa.scf.state import Inputs, State
+from ase_lmtocpa.lattice.harmonics import degrees
+from ase_lmtocpa.lattice.structure_constants import SCREENING, structure_constants
+from ase_lmtocpa.lattice.symmetry import crystal_symmetry
+from ase_lmtocpa.scf.moments import sum_over_m
 from ase_lmtocpa.sphere import elements
 from ase_lmtocpa.sphere.atom import confined_atom
 from ase_lmtocpa.sphere.batch import Spheres, Theory
+from ase_lmtocpa.sphere.linearisation import band_bottom, centred_phases
 from ase_lmtocpa.sphere.mesh import RadialMesh
 from ase_lmtocpa.sphere.waves import PartialWaves
 
+_MAX_STEPS, _TOLERANCE = 40, 2e-3  # it is only a start: the last step is taken, converged or not
 _CELLS = {"fcc": 1 - np.eye(3), "bcc": 1 - 2 * np.eye(3)}
 
 
 def cubic_crystal(lattice: str, radius: float) -> Sites:
     cell = _CELLS[lattice]
     return Sites(cell * radius * np.cbrt(4 * np.pi / 3 / abs(np.linalg.det(cell))), np.zeros((1, 3)), np.ones(1, int))
-
-
-def band_bottom(spheres: Spheres, waves: PartialWaves) -> float:
-    """The lowest energy that the atoms' s and d bands reach; a p band lies above its s band."""
-    has_band_ql = np.array([elements.metallic_occupations(z, spheres.theory.lmax) for z in spheres.number_q]) > 0.1
-    has_band_ql[:, 1] = False
-    return float(waves.band_bottoms()[:, has_band_ql].min(initial=np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,33 +53,59 @@ class ElementalStart:
         return self.potential_r + potential_sr - potential_sr.mean(axis=0)
 
 
-def _first_inputs(theory: Theory, number: int, radius: float) -> tuple[Inputs, float]:
-    """The confined atom, with the Fermi level of a rectangular d band or of free electrons; and a safe depth."""
-    potential_r, phase_l = confined_atom(theory, number, radius)
-    spheres = Spheres(theory, np.array([number]), RadialMesh(np.array([radius])))
-    waves = spheres.waves(potential_r[None, None], phase_l[None, None])
-    s, p, d = elements.metallic_occupations(number, 2)
-    if 1 < d < 9:
-        fermi = waves.parameters.centre_sql[0, 0, 2] + 22 * waves.parameters.width_sql[0, 0, 2] * (d / 10 - 0.55)
-    else:
-        fermi = waves.band_bottoms()[0, 0, 0] + (9 * np.pi / 4 * (s + p)) ** (2 / 3) / radius**2
-    depth = 1.15 * (fermi - band_bottom(spheres, waves)) + 2 / radius**2
-    return Inputs(potential_r[None, None], phase_l[None, None], np.array([fermi, 0.0, 0.0])), depth
+@cache
+def _fcc_constants(lmax: int) -> tuple[Array, Array]:
+    """S(k) on a coarse mesh, and the weights. Neither depends on the lattice constant."""
+    crystal = cubic_crystal("fcc", 1.0)
+    rotation_nvv = crystal_symmetry(crystal, lmax).point_group
+    points = kpoints.spanning(crystal.cell, 14.0, rotation_nvv).irreducible(crystal.cell, rotation_nvv)
+    bonds = structure_constants(lmax, crystal, np.ones(1), 2.0, np.arange(1))[0, 0]
+    return bonds.bloch_sum(points.k_kv), points.weight_k
+
+
+def _fill_bands(spheres: Spheres, waves: PartialWaves) -> tuple[float, Array]:
+    """The Fermi level, and the moments `[l, p]` about the waves' energies, from the eigenstates of
+    H = C + sqrt(Delta) S [1 - (gamma - alpha) S]^-1 sqrt(Delta). Ghost states below the bands stay empty.
+    """
+    lmax, smearing = spheres.theory.lmax, 0.08 / spheres.mesh.radius_q[0] ** 2
+    (constant_kab, weight_k), l_a, parameters = _fcc_constants(lmax), degrees(lmax), waves.parameters
+    root_a, distortion_a = np.sqrt(parameters.width_sql[0, 0, l_a]), (parameters.distortion_sql[0, 0] - SCREENING[lmax])[l_a]
+    hopping_kab = np.linalg.solve(np.eye(len(l_a)) - constant_kab * distortion_a, constant_kab) * np.outer(root_a, root_a)
+    energy_kn, vector_kan = np.linalg.eigh(np.diag(parameters.centre_sql[0, 0, l_a]) + hopping_kab)
+    bottom = band_bottom(spheres, waves)
+    room_kn = 2 * weight_k[:, None] * (energy_kn > bottom - 10 * smearing)
+    fermi = brentq(lambda e: np.sum(room_kn * expit((e - energy_kn) / smearing)) - spheres.valence_q[0], bottom - 1, bottom + 50, xtol=1e-9)
+    electrons_kan = (room_kn * expit((fermi - energy_kn) / smearing))[:, None] * np.abs(vector_kan) ** 2
+    offset_kan = energy_kn[:, None] - waves.energy_sql[0, 0, l_a, None]
+    return fermi, sum_over_m(np.array([(electrons_kan * offset_kan**p).sum(axis=(0, 2)) for p in range(3)])).T
 
 
 @lru_cache(maxsize=256)
 def elemental_start(theory: Theory, number: int, radius: float) -> ElementalStart:
-    """The non-magnetic fcc metal in spheres of that radius, on a coarse mesh."""
-    settings = Settings(theory, 11 * radius, 8, 1, 0, 0.0, Residuals(4e-3, np.inf, np.inf), 25)
-    inputs, depth = _first_inputs(theory, number, radius)
-    model = crystal_model(cubic_crystal("fcc", radius), (VACUUM, (Component("", number, 1.0),)), settings, depth)
-    state: State = min(iterate(model, inputs), key=lambda step: step.residuals.potential).state
-    electrons_l = state.moments.electrons_sql[0, 0]
+    """The non-magnetic fcc metal in spheres of that radius.
+
+    Its bands are found as eigenvalues, which needs no contour: how deep a contour must reach is learnt here.
+    """
+    spheres = Spheres(theory, np.array([number]), RadialMesh(np.array([radius])))
+    (potential_sqr, phase_sql), guess_sn, guess_sql = confined_atom(spheres), None, None
+    damping, previous_sqr = 0.4, np.zeros_like(potential_sqr)
+    for _ in range(_MAX_STEPS):
+        cores, waves = spheres.cores(potential_sqr, guess_sn), spheres.waves(potential_sqr, phase_sql, guess_sql)
+        fermi, moment_lp = _fill_bands(spheres, waves)
+        valence_r = np.tensordot(moment_lp, waves.density_sqlpr[0, 0], 2)
+        residual_sqr = spheres.interaction(cores.density_sqr + valence_r)[1] - potential_sqr
+        weight_r = valence_r * spheres.mesh.dr_qr[0] / spheres.valence_q[0]
+        if (np.abs(residual_sqr) @ weight_r).item() < _TOLERANCE:
+            break
+        damping = min(damping * (0.6 if ((residual_sqr * previous_sqr) @ weight_r).item() < 0 else 1.3), 0.7)
+        potential_sqr, previous_sqr = potential_sqr + damping * residual_sqr, residual_sqr
+        phase_sql = centred_phases(spheres, waves, moment_lp[None, None])
+        guess_sn, guess_sql = cores.energy_sn, waves.energy_sql
+    electrons_l = moment_lp[:, 0]
     l = 2 if 0.7 < electrons_l[2] < 9.8 else int(electrons_l[:2].argmax())
     return ElementalStart(
-        model.spheres, state.inputs.potential_sqr[0, 0], state.inputs.phase_sql[0, 0], state.fermi,
-        state.fermi - band_bottom(model.spheres, state.waves), state.density_sqr[0, 0],
-        state.waves.density_sqlpr[0, 0, l, 0], min(electrons_l[l], 4 * l + 2.3 - electrons_l[l]),
+        spheres, potential_sqr[0, 0], phase_sql[0, 0], fermi, fermi - band_bottom(spheres, waves),
+        cores.density_sqr[0, 0] + valence_r, waves.density_sqlpr[0, 0, l, 0], min(electrons_l[l], 4 * l + 2.3 - electrons_l[l]),
     )  # fmt: skip
 
 

@@ -11,19 +11,10 @@ import numpy as np
 from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.scf.response import neighbour_weights, screening_of
 from ase_lmtocpa.scf.state import Inputs, State
+from ase_lmtocpa.sphere.linearisation import bounded_phases, centred_phases
 
-_HIGHEST_PHASE = 0.95
 # What a unit of each residual counts for, in Rydberg.
-_PHASE_WEIGHT, _INTERACTOR_WEIGHT, _ELECTRON_WEIGHT = 0.05, 0.02, 0.3
-
-
-def lowest_phases(nodes_ql: Array, ghost_guard: float) -> Array:
-    """A wave linearised too far below its band turns into the core shell beneath, and gives a ghost band.
-
-    So D is kept below l + `ghost_guard` where there is such a shell.
-    """
-    l = np.arange(nodes_ql.shape[1])
-    return 0.5 - np.arctan(l + np.where(nodes_ql > 0, ghost_guard, 3.0)) / np.pi
+_PHASE_WEIGHT, _INTERACTOR_WEIGHT, _ELECTRON_WEIGHT, _ZERO_WEIGHT = 0.05, 0.02, 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -46,14 +37,14 @@ class History:
 class FixedPoint:
     """The layout of the vector for one model, its residual and its next value."""
 
-    def __init__(self, state: State, ghost_guard: float) -> None:
+    def __init__(self, state: State) -> None:
         model, inputs = state.model, state.inputs
         assert inputs.interactor_sznab is not None
         self._shapes = [inputs.potential_sqr.shape, inputs.phase_sql.shape, (3,), (*inputs.interactor_sznab.shape, 2)]
         self._bounds = np.cumsum([0, *map(np.prod, self._shapes)]).astype(int)
         self._neighbour_oo = neighbour_weights(model)
         self._responding_q = np.full(len(model.spheres), not model.settings.frozen)
-        self._lowest_ql = lowest_phases(model.spheres.nodes_ql, ghost_guard)
+        self._spheres = model.spheres
         self._reach_r = model.spheres.mesh.r_qr[0] / model.spheres.mesh.radius_q[0]
         weights = (
             np.sqrt(model.spheres.mesh.step * self._reach_r * 2 * self._reach_r / model.spins),
@@ -76,7 +67,7 @@ class FixedPoint:
 
     def inputs(self, vector_x: Array) -> Inputs:
         potential_sqr, phase_sql, level_n, interactor = self._parts(vector_x)
-        phase_sql = phase_sql.clip(self._lowest_ql, _HIGHEST_PHASE)
+        phase_sql = bounded_phases(self._spheres, phase_sql)
         return Inputs(potential_sqr, phase_sql, level_n, interactor.copy().view(complex)[..., 0])
 
     def residual(self, state: State) -> Array:
@@ -91,9 +82,7 @@ class FixedPoint:
         if settings.frozen:
             return residual_x
         potential_sqr[:] = state.output_potential_sqr - inputs.potential_sqr
-        electrons_sql, first_sql, _ = np.moveaxis(state.moments.about_waves_sqlp, -1, 0)
-        centre_sql = (first_sql / np.maximum(electrons_sql, 1e-7)).clip(-0.5, 0.5)
-        phase_sql[:] = state.waves.phase_at(centre_sql).clip(self._lowest_ql, _HIGHEST_PHASE) - inputs.phase_sql
+        phase_sql[:] = centred_phases(model.spheres, state.waves, state.moments.about_waves_sqlp) - inputs.phase_sql
         for n, end in enumerate(model.ends):
             if not end.substrate and settings.vacuum == "spheres":
                 level_n[n + 1] = state.field.level_n[n] - inputs.level_n[n + 1]
@@ -112,7 +101,12 @@ class FixedPoint:
         screened_nx = np.vstack([residual_x, history.residual_nx])
         potential_nsqr, _, level_nn, _ = self._parts(screened_nx)
         screening.correct(potential_nsqr, level_nn)
-        weighted_nx = screened_nx * self._metric_x
+        weighted_nx = screened_nx.copy()  # moving all potentials and levels together changes nothing, and counts little
+        potential_nsqr, _, level_nn, _ = self._parts(weighted_nx)
+        potential_nsqr -= level_nn[:, 0, None, None, None]
+        level_nn[:, 1:] -= level_nn[:, :1] * bool(state.model.ends)
+        level_nn[:, 0] *= _ZERO_WEIGHT
+        weighted_nx *= self._metric_x
         overlap = weighted_nx @ weighted_nx.T
         scale_n = 1 / np.sqrt(np.diag(overlap)[1:] + 1e-300)
         normal = overlap[1:, 1:] * np.outer(scale_n, scale_n) + 1e-8 * np.eye(len(scale_n))

@@ -15,7 +15,7 @@ from ase_lmtocpa.lattice.layers import HalfCrystal
 from ase_lmtocpa.lattice.stack import Stack
 from ase_lmtocpa.scf import frozen
 from ase_lmtocpa.scf.driver import Step, iterate
-from ase_lmtocpa.scf.elemental import band_bottom, elemental_start, start_for
+from ase_lmtocpa.scf.elemental import elemental_start, start_for
 from ase_lmtocpa.scf.mixing import History
 from ase_lmtocpa.scf.model import (
     Discretisation,
@@ -29,6 +29,7 @@ from ase_lmtocpa.scf.model import (
 from ase_lmtocpa.scf.problem import Composition, Problem, Residuals
 from ase_lmtocpa.scf.start import Seed, first_inputs, seed_of
 from ase_lmtocpa.scf.state import State
+from ase_lmtocpa.sphere.linearisation import GHOST_GUARDS, band_bottom, has_ghost
 
 SYSTEM, SUBSTRATES = "system", ("substrate", "upper substrate")  # the names of the stages
 _CACHED_SUBSTRATES = 12

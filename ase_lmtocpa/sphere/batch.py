@@ -27,6 +27,7 @@ class Theory:
     xc: str = "LDA"
     relativistic: bool = True
     lmax: int = 2
+    ghost_guard: float = 1.0  # see `linearisation`
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,12 @@ class Spheres:
     @cached_property
     def nodes_ql(self) -> Array:
         return np.array([elements.valence_nodes(z, self.theory.lmax) for z in self.number_q])
+
+    @cached_property
+    def has_band_ql(self) -> Array:
+        """The s and d channels that hold a band of their own, not only the tails of their neighbours'."""
+        occupation_ql = np.array([elements.metallic_occupations(z, self.theory.lmax) for z in self.number_q])
+        return (occupation_ql > 0.1) & (np.arange(self.theory.lmax + 1) != 1)
 
     @cached_property
     def core_states_n(self) -> Array:

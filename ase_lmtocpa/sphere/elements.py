@@ -50,7 +50,7 @@ def valence_nodes(number: int, lmax: int) -> list[int]:
 def metallic_occupations(number: int, lmax: int) -> list[float]:
     """Rough electrons per l in a metal. They only start the self-consistency."""
     electrons = valence_electrons(number)
-    d_band = number > 18 and valence_nodes(number, 2)[2] == (number > 36) + (number > 54)
+    d_band = number > 18 and not any(l == 2 and n == core_shells(number)[-1][0] for n, l in core_shells(number))
     free = min(0.7 * electrons, max(1.4, electrons - 9.9 + 0.3 * (electrons < 13))) if d_band else electrons
     s = min(0.5 * free, 1.8)
     return [s, free - s, electrons - free, 0.0][: lmax + 1]

@@ -66,5 +66,10 @@ class PartialWaves:
         return (np.arctan2(own_value, own_slope) + turn) / np.pi
 
     def band_bottoms(self) -> Array:
-        """The energies where D = 0 (Wigner and Seitz's rule): no band of that l reaches much lower."""
-        return self.energy_sql - self.slope_sqlp[..., 0] / self.slope_sqlp[..., 1]
+        """The energies where D = 0 (Wigner and Seitz's rule): no band of that l reaches much lower.
+
+        A narrow band's gamma is ill-defined, and is left out where it is negative.
+        """
+        l, parameters = np.arange(self.energy_sql.shape[-1]), self.parameters
+        reach_sql = parameters.width_sql / (l / (2 * (2 * l + 1) * (l + 1)) + parameters.distortion_sql.clip(0.0))
+        return np.minimum(parameters.centre_sql - reach_sql, self.energy_sql)
