@@ -1,0 +1,43 @@
+"""The Ising energy as an ASE calculator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ase import Atoms
+from ase.calculators.calculator import Calculator, all_changes
+
+from ase_lmtocpa.interactions import Interactions
+from ase_lmtocpa.montecarlo.alignment import aligned, require_whole_atoms
+from ase_lmtocpa.montecarlo.supercell import Supercell, checked_column
+
+
+class IsingCalculator(Calculator):
+    """The energy in eV of any decorated slab or bulk supercell on the lattice of `interactions`.
+
+    It is zero with the last of `interactions.species` on every site. Below a slab, the bulk goes on at its mean
+    composition. The Atoms may be shifted, turned and in any order; "X" is a vacancy.
+    """
+
+    implemented_properties = ["energy", "free_energy"]
+    ignored_changes = {"initial_magmoms", "initial_charges"}
+
+    def __init__(self, interactions: Interactions) -> None:
+        checked_column(interactions)
+        super().__init__()
+        self._interactions = interactions
+        self._supercell: Supercell | None = None
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        require_whole_atoms(atoms)  # ASE does not watch the table of occupancies
+        return super().check_state(atoms, tol)
+
+    def calculate(
+        self, atoms: Atoms | None = None, properties: Any = ("energy",), system_changes: Sequence[str] = all_changes
+    ) -> None:
+        super().calculate(atoms, properties, system_changes)
+        assert self.atoms is not None
+        supercell, self._supercell, self.results = self._supercell, None, {}
+        if supercell is None or set(system_changes) - {"numbers"} or len(supercell.misplaced(self.atoms.numbers)):
+            supercell = aligned(self._interactions, self.atoms)
+        energy = supercell.energy(supercell.configuration(self.atoms.numbers))
+        self._supercell, self.results = supercell, {"energy": energy, "free_energy": energy}

@@ -1,0 +1,77 @@
+"""From interactions and a temperature to the profile of a surface in equilibrium with its bulk."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.interactions import Interactions
+from ase_lmtocpa.montecarlo import builder
+from ase_lmtocpa.montecarlo.chain import Chain, held_potentials
+from ase_lmtocpa.montecarlo.samples import Samples
+from ase_lmtocpa.montecarlo.supercell import Supercell, bulk_sites, checked_column, repeated
+from ase_lmtocpa.parameters import whole_number
+from ase_lmtocpa.progress import progress_bar
+from ase_lmtocpa.thermodynamics.mean_field import thermal_energy
+
+_FEWEST_BULK_SITES = 1000
+
+
+def _bulk_composition(interactions: Interactions) -> Array:
+    column, fraction_nx = checked_column(interactions), interactions._lattice.fraction_nx
+    if column.is_bulk or not column.period:
+        raise InputError("a profile needs the interactions of the surface of a semi-infinite crystal")
+    if np.ptp(fraction_nx[-column.period :], axis=0).max() > 1e-9 or np.count_nonzero(fraction_nx[-1]) < 2:
+        raise InputError("a profile needs a substrate whose sites all hold the same random alloy")
+    if fraction_nx[:, fraction_nx[-1] == 0].any():
+        raise InputError("the slab holds an element that the substrate lacks, so it has no equilibrium with the bulk")
+    return fraction_nx[-1]
+
+
+def _buffer_layers(interactions: Interactions) -> int:
+    """Twice the range of the interactions."""
+    lattice, column = interactions._lattice, interactions._lattice.column
+    spacing = abs(column.step_v[2]) / len(np.unique(column.layer_n[-column.period :]))
+    return int(np.ceil(2 * lattice.radius / spacing))
+
+
+def _bulk_cell(interactions: Interactions, size: tuple[int, ...]) -> Supercell:
+    """A periodic cell of the deep layers that is at least as wide as the slab, with even sides that let it order."""
+    sites = bulk_sites(interactions._lattice.column)
+    side = 2 * int(np.ceil(np.cbrt(_FEWEST_BULK_SITES / len(sites)) / 2))
+    counts = [max(count + count % 2, side) for count in (*size, min(size))]
+    return Supercell(interactions, repeated(sites, tuple(counts)))
+
+
+def monte_carlo_profile(
+    interactions: Interactions, temperature: float, layers: int = 8, *, size: Sequence[int] = (12, 12),
+    sweeps: int = 2000, equilibration: int | None = None, buffer_layers: int | None = None, seed: builder.Seed = None,
+    spectator: str | None = None,
+) -> Samples:  # fmt: skip
+    """Sample the top `layers` of a surface at a temperature in K, in equilibrium with the bulk.
+
+    A run on a periodic bulk cell finds the chemical potentials that hold the bulk's composition. With those, a slab
+    of `size` lateral cells is sampled for `sweeps` trials per site, after `equilibration` more (by default a quarter
+    as many). `buffer_layers` are sampled too but not reported; by default they span twice the interactions' range.
+    """
+    present_x, kt, size = (
+        _bulk_composition(interactions) > 0,
+        thermal_energy(temperature),
+        builder.checked_size(size, 2),
+    )
+    layers, sweeps = whole_number("layers", layers, 1, 999), whole_number("sweeps", sweeps, 10, 10**9)
+    equilibration = whole_number("equilibration", sweeps // 4 if equilibration is None else equilibration, 0, 10**9)
+    buffer_layers = _buffer_layers(interactions) if buffer_layers is None else buffer_layers
+    depth = layers + whole_number("buffer_layers", buffer_layers, 0, 999)
+    slab, random = builder.supercell_of_size(interactions, (*size, depth)), builder.generator(seed)
+    atoms = builder.as_atoms(slab, builder.random_configuration(slab, random), builder.VACUUM, spectator)
+
+    with progress_bar("Chemical potentials", unit="sweep") as bar:
+        bulk = _bulk_cell(interactions, size)
+        as_many_trials = sweeps * len(slab.sites) // len(bulk.sites)
+        potential_x, error_nx = held_potentials(Chain(bulk, present_x, kt, random, bar), as_many_trials)
+    with progress_bar("Monte Carlo", equilibration + sweeps, unit="sweep") as bar:
+        species_ti = Chain(slab, present_x, kt, random, bar).run(potential_x, equilibration + sweeps)[equilibration:]
+    potentials = {symbol: float(mu) for symbol, mu, present in zip(slab.species, potential_x, present_x) if present}
+    return Samples(slab, atoms, species_ti, layers, potentials, error_nx)

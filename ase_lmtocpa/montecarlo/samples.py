@@ -1,0 +1,142 @@
+"""Layer concentrations, short-range order and snapshots from a chain of configurations."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from ase import Atoms
+
+from ase_lmtocpa.arrays import Array
+from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.interactions import Interactions, Species
+from ase_lmtocpa.montecarlo.alignment import aligned
+from ase_lmtocpa.montecarlo.statistics import Estimate, correlation_time, standard_error
+from ase_lmtocpa.montecarlo.supercell import Supercell
+from ase_lmtocpa.parameters import whole_number
+
+_FEWEST_INDEPENDENT = 20  # samples; with fewer, the correlation time itself comes out too short
+
+
+def species_counts(species_ti: Array, species: int) -> Array:
+    """`[sample, species]`."""
+    return np.stack([np.count_nonzero(species_ti == x, axis=1) for x in range(species)], axis=1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Samples:
+    """The averages of a Monte Carlo run, with standard errors that allow for the correlation between its samples.
+
+    `chemical_potentials`, in eV, are those that `monte_carlo_profile` found; after `analyze` there are none.
+    """
+
+    _supercell: Supercell
+    _atoms: Atoms
+    _species_ti: Array
+    _layers: int
+    chemical_potentials: dict[str, float] = field(default_factory=dict)
+    _potential_error_nx: Array | None = None  # independent errors of the chemical potentials, over kT
+
+    def __len__(self) -> int:
+        return len(self._species_ti)
+
+    @cached_property
+    def _concentration_ptx(self) -> Array:
+        """`[layer, sample, species]`; a bulk crystal is one layer."""
+        layer_i, species = self._supercell.layer_i.clip(1), len(self._supercell.species)
+        members = (layer_i == p for p in range(1, self._layers + 1))
+        return np.array([species_counts(self._species_ti[:, own_i], species) / own_i.sum() for own_i in members])
+
+    def _by_layer(self, value_px: Array) -> list[dict[str, float]]:
+        return [dict(zip(self._supercell.species, value_x)) for value_x in value_px.tolist()]
+
+    @property
+    def concentrations(self) -> list[dict[str, float]]:
+        """The mean composition of each layer, from the top."""
+        return self._by_layer(self._concentration_ptx.mean(axis=1))
+
+    @property
+    def errors(self) -> list[dict[str, float]]:
+        """The standard errors of `concentrations`, with what the errors of the chemical potentials add."""
+        self._check_length(np.apply_along_axis(correlation_time, 1, self._concentration_ptx).max())
+        variance_px = np.apply_along_axis(standard_error, 1, self._concentration_ptx) ** 2
+        if self._potential_error_nx is not None:  # dc/dmu = cov(c, N) / kT
+            count_tx = species_counts(self._species_ti, len(self._supercell.species))
+            weight_tn = (count_tx - count_tx.mean(axis=0)) @ self._potential_error_nx.T / len(self)
+            variance_px += (np.einsum("ptx,tn->pxn", self._concentration_ptx, weight_tn) ** 2).sum(axis=2)
+        return self._by_layer(np.sqrt(variance_px))
+
+    def _check_length(self, time: float) -> None:
+        if len(self) < _FEWEST_INDEPENDENT * time:
+            message = f"only about {len(self) / time:.0f} samples are independent, so errors are too small: run longer"
+            warnings.warn(message, stacklevel=3)
+
+    def _layer(self, p: int | None) -> int:
+        if len(self._supercell.sites.cell) == 2:
+            return whole_number("a layer", p, 1, self._layers)
+        if p is not None:
+            raise InputError(f"a bulk crystal has no layer {p!r}: give the shell alone")
+        return 0
+
+    def _pairs(self, p: int | None, q: int | None, shell: int) -> Array:
+        """The pairs of distinct mixed sites in that shell, from layer p to layer q."""
+        supercell, interactions = self._supercell, self._supercell.interactions
+        whole_number("a shell", shell, 1, len(interactions._lattice.shell_limit_n))
+        site_nk, row_n, _ = supercell.hamiltonian.clusters[0]
+        site_nk = site_nk[interactions._lattice.shells(interactions._pairs.point_nkx)[row_n, 0] == shell]
+        site_nk = np.concatenate([site_nk, site_nk[:, ::-1]])
+        wanted_n = (supercell.layer_i[site_nk] == [self._layer(p), self._layer(q)]).all(axis=1)
+        site_nk = site_nk[wanted_n & (site_nk[:, 0] != site_nk[:, 1])]
+        if not len(site_nk):
+            raise InputError(f"the cell has no pairs in shell {shell}" + (f" from layer {p} to {q}" if p else ""))
+        return site_nk
+
+    def short_range_order(
+        self, p: int | None = None, q: int | None = None, shell: int = 1, *, species: Species = None
+    ) -> Estimate:
+        """Warren and Cowley's 1 - P(A in layer p, B in layer q) / (c_A c_B) for neighbours in that shell.
+
+        It is negative where A and B attract. Layers, shells and `species=(A, B)` are as in `Interactions.pair`.
+        """
+        two, site_nk = self._supercell.interactions._two(species), self._pairs(p, p if q is None else q, shell)
+        first_tn, second_tn = (self._species_ti[:, site_n] == x for site_n, x in zip(site_nk.T, two))
+        both_t, first_t, second_t = (found_tn.mean(axis=1) for found_tn in (first_tn & second_tn, first_tn, second_tn))
+        both, first, second = both_t.mean(), first_t.mean(), second_t.mean()
+        if not first * second:
+            return Estimate(np.nan, np.nan)
+        linearised_t = (both_t - both * (first_t / first + second_t / second)) / (first * second)
+        self._check_length(correlation_time(linearised_t))
+        return Estimate(float(1 - both / (first * second)), standard_error(linearised_t))
+
+    def snapshots(self, count: int = 10) -> list[Atoms]:
+        """Up to that many configurations, evenly spaced over the run and ending with its last."""
+        count = min(whole_number("count", count, 1, 10**9), len(self))
+        return [self._snapshot(len(self) * (n + 1) // count - 1) for n in range(count)]
+
+    def _snapshot(self, t: int) -> Atoms:
+        atoms, own_i = self._atoms.copy(), ~self._supercell.spectator_i
+        atoms.numbers[own_i] = self._supercell.number_x[self._species_ti[t, own_i]]
+        return atoms
+
+    def __repr__(self) -> str:
+        is_bulk, species = len(self._supercell.sites.cell) == 3, self._supercell.species
+        lines = ["layer" + "".join(f"{symbol:>19}" for symbol in species)]
+        for p, (mean, error) in enumerate(zip(self.concentrations, self.errors), 1):
+            lines.append(
+                f"{'bulk' if is_bulk else p:<5}" + "".join(f"{mean[s]:>10.4f} ± {error[s]:.4f}" for s in species)
+            )
+        return "\n".join(lines)
+
+
+def analyze(interactions: Interactions, trajectory: Iterable[Atoms]) -> Samples:
+    """The averages over equally spaced configurations of one structure, such as an mchammer trajectory."""
+    frames = list(trajectory)
+    if len(frames) < 2 or not all(isinstance(frame, Atoms) for frame in frames):
+        raise InputError("a trajectory must hold at least two Atoms objects")
+    first, supercell = frames[0], aligned(interactions, frames[0])
+    for t, frame in enumerate(frames):
+        if len(frame) != len(first) or np.abs(frame.positions - first.positions).max() > 1e-4:
+            raise InputError(f"frame {t} of the trajectory does not have the sites of the first, in their order")
+    species_ti = np.array([supercell.configuration(frame.numbers) for frame in frames])
+    return Samples(supercell, first.copy(), species_ti, max(int(supercell.layer_i.max()), 1))

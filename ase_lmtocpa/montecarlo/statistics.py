@@ -1,0 +1,31 @@
+"""Error bars of the means of correlated samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ase_lmtocpa.arrays import Array
+
+
+class Estimate(NamedTuple):
+    """A mean and its standard error."""
+
+    value: float
+    error: float
+
+
+def correlation_time(series_t: Array) -> float:
+    """How many samples count as one independent sample: 1 + 2 sum of the autocorrelation, and at least 1.
+
+    The sum ends where two successive terms first add up to less than zero (Geyer's initial positive sequence).
+    """
+    count = len(series_t)
+    if np.ptp(series_t) < 1e-12:
+        return 1.0
+    covariance_t = np.fft.irfft(np.abs(np.fft.rfft(series_t - series_t.mean(), 2 * count)) ** 2)[: count - count % 2]
+    pair_n = covariance_t.reshape(-1, 2).sum(axis=1) / covariance_t[0]
+    return max(float(2 * pair_n[np.logical_and.accumulate(pair_n > 0)].sum() - 1), 1.0)
+
+
+def standard_error(series_t: Array) -> float:
+    return float(np.sqrt(series_t.var(ddof=1) * correlation_time(series_t) / len(series_t)))
