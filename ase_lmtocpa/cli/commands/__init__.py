@@ -1,0 +1,20 @@
+"""The work of each subcommand, from parsed options to an answer."""
+
+from argparse import Namespace
+
+from ase_lmtocpa.cli.answers import Answer
+from ase_lmtocpa.cli.commands import dos, ground_state, interactions, scan, segregation
+from ase_lmtocpa.cli.paths import check_outputs
+
+_COMMANDS = {
+    **dict.fromkeys(["run", "surface", "bulk"], ground_state),
+    "dos": dos,
+    "interactions": interactions,
+    "segregation": segregation,
+    "scan": scan,
+}
+
+
+def execute(options: Namespace) -> Answer:
+    check_outputs(options)
+    return _COMMANDS[options.command].execute(options)

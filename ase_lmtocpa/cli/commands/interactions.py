@@ -1,0 +1,54 @@
+"""`interactions`: the effective Ising or Heisenberg model."""
+
+import json
+from argparse import Namespace
+from itertools import combinations
+from typing import Any
+
+from ase_lmtocpa.cli.answers import Answer, answer_about, converged, write_plot, write_text
+from ase_lmtocpa.cli.subjects import subject_of
+from ase_lmtocpa.interactions import Cluster, Exchange, Interactions
+
+
+def execute(options: Namespace) -> Answer:
+    subject = subject_of(options.source, options).relaxed()
+    calculator, reach = converged(subject), {} if options.shells is None else {"shells": options.shells}
+    model: Exchange | Interactions
+    if options.exchange:
+        model = calculator.get_exchange(**reach)
+        record = _exchange_record(model)
+        if options.output is not None:
+            write_text(options.output, json.dumps(record, indent=2) + "\n")
+    else:
+        model = calculator.get_interactions(triplets=options.triplets, **reach)
+        record = _ising_record(model, options.triplets)
+        if options.output is not None:
+            model.write(options.output)
+    if options.plot is not None:
+        write_plot(options.plot, "interactions", model)
+    return answer_about(subject, repr(model), record)
+
+
+def _cluster_records(clusters: list[Cluster], **labels: Any) -> list[dict[str, Any]]:
+    return [labels | cluster._asdict() | {"vectors": cluster.vectors.tolist()} for cluster in clusters]
+
+
+def _exchange_record(model: Exchange) -> dict[str, Any]:
+    pairs = _cluster_records(model.clusters())
+    return {"species": model.species, "pairs": pairs, "curie_temperature": model.curie_temperature}
+
+
+def _ising_record(model: Interactions, triplets: bool) -> dict[str, Any]:
+    """The terms of every two species that share a site."""
+    mixed = {two: layers for two in combinations(model.species, 2) if (layers := model._mixed_layers(two))}
+    record: dict[str, Any] = {"species": model.species}
+    record["onsite"] = [
+        {"species": two, "layer": layer, "value": model.onsite(layer, species=two)}
+        for two, layers in mixed.items()
+        for layer in layers
+    ]
+    for name, size in [("pairs", 2), ("triplets", 3)][: 1 + triplets]:
+        record[name] = [
+            row for two in mixed for row in _cluster_records(model.clusters(size, species=two), species=two)
+        ]
+    return record
