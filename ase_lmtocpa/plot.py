@@ -12,7 +12,9 @@ import numpy as np
 from ase.dft.kpoints import BandPath, parse_path_string
 from ase.spectrum.doscollection import GridDOSCollection
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
@@ -27,6 +29,7 @@ __all__ = ["interactions", "layer_dos", "layer_profile", "spectral_function"]
 
 _ENERGY = r"$E - E_\mathrm{F}$ (eV)"
 _SPECTRAL = "$A$ (states/eV/atom)"
+_MARKERS = "os^Dv<>"
 _GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.6, "zorder": 1.5}
 _PROFILE_LABELS = {
     "moment": r"Magnetic moment ($\mu_\mathrm{B}$/atom)",
@@ -64,11 +67,16 @@ def _layer_title(name: str) -> str:
     return f"layer {name}" if name.isdigit() else name
 
 
-def _legend(ax: Axes, **options: Any) -> None:
+def _line_style(style: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """The user's keywords win, also under short names such as `lw`."""
+    return defaults | normalize_kwargs(style, Line2D)
+
+
+def _legend(ax: Axes, location: Any = "best") -> None:
     """One entry for each label, if there are any."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles)):
-        ax.legend(entries.values(), entries.keys(), **{"frameon": False, "fontsize": "small"} | options)
+        ax.legend(entries.values(), entries.keys(), loc=location, frameon=False, fontsize="small")
 
 
 # Densities of states
@@ -100,7 +108,7 @@ def _draw_dos_row(
     parts = {part for part, _ in curves} - {None}
     for (part, sign), curve_E in curves.items():
         if part is None and total:
-            ax.plot(energy_E, base + sign * curve_E, **{"color": "k", "linewidth": 1.1, "zorder": 3} | style)
+            ax.plot(energy_E, base + sign * curve_E, **_line_style(style, color="k", linewidth=1.1, zorder=3))
         elif part is not None:
             ax.fill_between(energy_E, base, base + sign * curve_E, color=colours[part], alpha=0.2, lw=0, label=part)
             if len(parts) > 1 or not total:
@@ -110,8 +118,10 @@ def _draw_dos_row(
 
 def _scale_of_stack(ax: Axes, bases: Array, below: float, above: float) -> None:
     """Every row gets ticks of its own, which count from its baseline."""
-    steps = np.array(MaxNLocator(max(2, 7 // len(bases)), steps=[1, 2, 5, 10]).tick_values(0, above))
-    ticks = [tick for tick in np.union1d(-steps, steps) + 0.0 if -0.9 * below <= tick <= 0.9 * above]
+    longest = above * (0.4 if len(bases) == 1 else 0.8)
+    round_steps = np.array([0.5, 1, 2, 5]) * 10 ** np.floor(np.log10(longest))
+    step = round_steps[round_steps <= longest].max()
+    ticks = step * np.arange(-int(0.85 * below / step), int(0.85 * above / step) + 1)
     ax.set_yticks([base + tick for base in bases for tick in ticks], [f"{abs(t):g}" for _ in bases for t in ticks])
     ax.set_ylim(-below, bases.max() + above)
 
@@ -131,7 +141,7 @@ def layer_dos(
         raise InputError("dos must be a calculator, or a collection from get_layer_dos() that is not empty")
     if height is not None and not (is_number(height) and height > 0):
         raise InputError(f"height must be a positive number of states/eV/atom, not {height!r}")
-    rows, energy_E = _dos_rows(dos, layers, spin, by), dos.get_energies()
+    rows, energy_E = _dos_rows(dos, layers, spin, by), np.asarray(dos.get_energies())
     drawn = [(sign, curve) for row in rows.values() for (part, sign), curve in row.items() if total or part]
     if not drawn:
         raise InputError("there is nothing to draw: total=False needs components, chosen with by=")
@@ -153,7 +163,7 @@ def layer_dos(
     ax.set(xlabel=_ENERGY, ylabel=f"DOS (states/eV/atom){spins}")
     if len(energy_E) > 1:
         ax.set_xlim(energy_E.min(), energy_E.max())
-    _legend(ax, loc="upper right")
+    _legend(ax, "upper right")
     return ax
 
 
@@ -208,9 +218,14 @@ def _edges(centre_n: Array) -> Array:
 
 def _map_style(weights: Array, style: dict[str, Any]) -> dict[str, Any]:
     """Colours follow the square root of the weight, so that faint sp bands show beside d bands."""
-    own = dict(style)
-    low, high = own.pop("vmin", 0.0), own.pop("vmax", np.percentile(weights, 99.7) or 1.0)
-    return {"cmap": "magma_r", "norm": PowerNorm(0.5, low, high), "rasterized": True} | own
+    defaults = {"cmap": "magma_r", "rasterized": True}
+    if isinstance(style.get("norm"), Normalize):
+        return defaults | style
+    limits = {"vmin": 0.0, "vmax": np.percentile(weights, 99.7) or 1.0}
+    if "norm" in style:  # a scale by name; a logarithmic one cannot start at 0
+        return defaults | limits | {"vmin": weights[weights > 0].min(initial=1.0)} | style
+    others = {key: value for key, value in style.items() if key not in limits}
+    return defaults | others | {"norm": PowerNorm(0.5, *(style.get(key, limit) for key, limit in limits.items()))}
 
 
 def _path_map(ax: Axes, spectrum: SpectralFunction, weight_kE: Array, style: dict[str, Any]) -> Any:
@@ -226,9 +241,11 @@ def _path_map(ax: Axes, spectrum: SpectralFunction, weight_kE: Array, style: dic
 def _zone_map(ax: Axes, spectrum: SpectralFunction, weight_k: Array, style: dict[str, Any]) -> Any:
     side = round(len(weight_k) ** 0.5)
     x, y, weights = (values.reshape(side, side) for values in (spectrum.kpts[:, 0], spectrum.kpts[:, 1], weight_k))
-    mesh = ax.pcolormesh(x, y, weights, **{"shading": "nearest"} | style)
+    mesh = ax.pcolormesh(x, y, weights, **style)
     ax.add_patch(Polygon(np.asarray(spectrum.zone), fill=False, edgecolor="k", linewidth=0.8))
     ax.set(xlabel="$k_x$ (Å$^{-1}$)", ylabel="$k_y$ (Å$^{-1}$)", aspect="equal")
+    ax.use_sticky_edges = False
+    ax.margins(0.02)  # or the frame hides a square zone's outline
     return mesh
 
 
@@ -242,9 +259,9 @@ def _spectral_curves(ax: Axes, spectrum: SpectralFunction, curves: dict[str, Arr
     else:
         x, sections = _path_axis(ax, spectrum)
     for n, (name, weight_kE) in enumerate(curves.items()):
-        own = {"color": "k" if name == "bulk" else f"C{n}", "linewidth": 1.1, "label": _layer_title(name)}
+        line = _line_style(style, color="k" if name == "bulk" else f"C{n}", linewidth=1.1, label=_layer_title(name))
         for section in sections:
-            ax.plot(x[section], weight_kE.ravel()[section], **own | style)
+            ax.plot(x[section], weight_kE.ravel()[section], **line)
     ax.set_ylabel(_SPECTRAL)
     ax.set_ylim(0.0, 1.05 * ax.dataLim.y1 or None)
     _legend(ax)
@@ -336,8 +353,8 @@ def layer_profile(
     """
     numbers, curves = _profile(source, _choice("quantity", quantity, _PROFILE_LABELS))
     ax = _axes(ax)
-    for label, values in curves.items():
-        ax.plot(numbers, values, **{"marker": "o", "label": label} | style)
+    for (label, values), marker in zip(curves.items(), cycle(_MARKERS)):
+        ax.plot(numbers, values, **_line_style(style, marker=marker, fillstyle="none", label=label))
     if isinstance(source, LMTOCPA):
         _shade_vacuum(ax, source, numbers)
     if quantity == "concentration":
@@ -355,9 +372,9 @@ def layer_profile(
 
 def _pairs_by_layers(ax: Axes, pairs: list[Cluster], style: dict[str, Any]) -> None:
     columns = sorted({pair.layers for pair in pairs})
-    for shell, marker in zip(sorted({pair.shells[0] for pair in pairs}), cycle("os^Dv<>")):
+    for shell, marker in zip(sorted({pair.shells[0] for pair in pairs}), cycle(_MARKERS)):
         points = [(columns.index(pair.layers), 1e3 * pair.value) for pair in pairs if pair.shells[0] == shell]
-        ax.plot(*zip(*points), **{"marker": marker, "linestyle": "none", "label": f"shell {shell}"} | style)
+        ax.plot(*zip(*points), **_line_style(style, marker=marker, linestyle="none", label=f"shell {shell}"))
     ax.set_xticks(range(len(columns)), ["–".join(map(str, layers)) for layers in columns])
     ax.tick_params("x", labelrotation=90 if len(columns) > 10 else 0)
     ax.set_xlabel("Layers of the pair")
@@ -366,7 +383,7 @@ def _pairs_by_layers(ax: Axes, pairs: list[Cluster], style: dict[str, Any]) -> N
 def _pairs_by_shell(ax: Axes, pairs: list[Cluster], style: dict[str, Any]) -> None:
     shells = [pair.shells[0] for pair in pairs]
     line = "-" if len(set(shells)) == len(shells) else "none"
-    ax.plot(shells, [1e3 * pair.value for pair in pairs], **{"marker": "o", "linestyle": line} | style)
+    ax.plot(shells, [1e3 * pair.value for pair in pairs], **_line_style(style, marker="o", linestyle=line))
     ax.set_xticks(sorted(set(shells)))
     ax.set_xlabel("Shell of neighbours")
 
