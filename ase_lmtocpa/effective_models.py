@@ -152,8 +152,7 @@ def _coulomb_pairs(near: Neighbourhood, labels: list[str], share_ixy: Array, pai
     state, model = near.state, near.state.model
     deviation_q = state.excess_q - (model.alloy.fraction_oq @ state.excess_q)[model.alloy.orbit_q]
     charge_nkx = np.einsum("ixy,iy->ix", share_ixy, table_by_site(model, labels, deviation_q))[near.sites(pair_nkx)]
-    radius = model.basis.zone.radius
-    kernel_n = gpm.screened_kernel(near.column, pair_nkx, 2.6 * radius, model.settings.screening / radius)
+    kernel_n = gpm.screened_kernel(near.column, pair_nkx, model.basis.zone.radius, model.settings.screening)
     return np.einsum("n,nx,ny->nxy", kernel_n, charge_nkx[:, 0], charge_nkx[:, 1])
 
 

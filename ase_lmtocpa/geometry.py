@@ -75,7 +75,9 @@ def read_geometry(atoms: Atoms, layered: bool = False) -> tuple[Sites, Array]:
         gaps = [_widest_gap(atoms, axis) for axis in range(3)]
         open_axes = [axis for axis in range(3) if gaps[axis][0] > limit]
         if len(open_axes) > 1:
-            raise InputError("the cell has vacuum along several axes: molecules and wires cannot be treated")
+            raise InputError(
+                "the cell has vacuum along several axes: isolated atoms, molecules and wires cannot be treated"
+            )
         if not open_axes and not layered:
             return Sites(atoms.cell.array / Bohr, atoms.positions / Bohr, np.ones(len(atoms), int)), np.arange(3)
         axis = open_axes[0] if open_axes else 2

@@ -4,7 +4,6 @@ import sys
 import time
 from typing import Any
 
-import numpy as np
 from ase.units import Bohr, Rydberg
 
 from ase_lmtocpa.formula import format_composition
@@ -49,8 +48,10 @@ def layer_table(results: Results) -> str:
     lines = [f"{title}  {'composition':<{width}}     z/Å   charge/e   moment/μB   potential/eV"]
     for layer in results.layers:
         name = "vacuum" if layer.composition == {"X": 1.0} else format_composition(layer.composition)
-        values = np.round([layer.height, layer.charge, layer.moment, layer.potential], 4) + 0.0
-        lines.append("{:5d}  {:<{}} {:7.3f} {:10.4f} {:11.3f} {:14.3f}".format(layer.number, name, width, *values))
+        potential = "-" if layer.potential is None else f"{layer.potential:z.3f}"
+        lines.append(
+            f"{layer.number:5d}  {name:<{width}} {layer.height:z7.3f} {layer.charge:z10.4f} {layer.moment:z11.3f} {potential:>14}"
+        )
     return "\n".join(lines)
 
 

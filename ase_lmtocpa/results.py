@@ -14,7 +14,8 @@ from ase_lmtocpa.system import System
 class Layer:
     """Averages over a layer's sites, or, in the bulk, over equivalent sites. Vacuum layers count down from 0.
 
-    `potential` is the electrostatic energy of an electron at the sphere boundary, from the Fermi level.
+    `potential` is the electrostatic energy of an electron at the sphere boundary, from the Fermi level. Frozen
+    potentials have none.
     """
 
     number: int
@@ -22,7 +23,7 @@ class Layer:
     composition: dict[str, float]
     charge: float
     moment: float
-    potential: float
+    potential: float | None
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,12 @@ def _by_component(system: System, state: State, value_q: Array) -> list[dict[str
     return table
 
 
-def _layers(state: State) -> list[Layer]:
+def _layers(system: System, state: State) -> list[Layer]:
     model, orbit_i = state.model, state.model.symmetry.orbit_i
     number_i = orbit_i + 1 if model.stack is None else model.stack.layer_i
     radius_o, excess_o = model.radius_i[model.symmetry.site_o], model.alloy.fraction_oq @ state.excess_q
     potential_o = state.field.potential_oL[:, 0] + 2 * excess_o / radius_o - state.fermi
-    rows = []
+    rows, named = [], [symbol for occupancy in system.occupancies if len(occupancy) > 1 for symbol in occupancy]
     for number in np.unique(number_i):
         inside_i = number_i == number
         share_o = np.bincount(orbit_i[inside_i], minlength=len(radius_o)) / inside_i.sum()
@@ -81,10 +82,10 @@ def _layers(state: State) -> list[Layer]:
         for q in np.flatnonzero(share_o[model.alloy.orbit_q]):
             symbol = model.component_q[q].symbol
             composition[symbol] = composition.get(symbol, 0.0) + float(share_q[q])
-        values = (-share_o @ excess_o, share_q @ state.moment_q, share_o @ potential_o * Rydberg)
-        rows.append(
-            Layer(int(number), float(model.sites.z_i[inside_i].mean() * Bohr), composition, *map(float, values))
-        )
+        composition = {symbol: composition[symbol] for symbol in (*named, *composition) if symbol in composition}
+        height, charge = float(model.sites.z_i[inside_i].mean() * Bohr), float(-share_o @ excess_o)
+        potential = None if model.settings.frozen else float(share_o @ potential_o * Rydberg)
+        rows.append(Layer(int(number), height, composition, charge, float(share_q @ state.moment_q), potential))
     return rows
 
 
@@ -105,5 +106,5 @@ def results_of(system: System, state: State, iterations: int) -> Results:
         spin_polarized=model.spins == 2,
         fermi_level=state.fermi * Rydberg,
         work_function=float(state.field.level_n[1] - state.fermi) * Rydberg if has_work_function else None,
-        layers=_layers(state),
+        layers=_layers(system, state),
     )

@@ -120,24 +120,20 @@ def resolved_terms(sums: ClusterSums, limit_E: Array) -> tuple[list[Array], list
     return onsite_qE, sums.terms(weight_Ez, [np.concatenate(chunks, axis=1) for chunks in zip(*clusters)])
 
 
-def screened_kernel(column: Column, pair_nkx: Array, radius: float, strength: float) -> Array:
-    """The repulsion of two unit charges, each screened by its first shell of neighbours.
+def screened_kernel(column: Column, pair_nkx: Array, radius: float, screening: float) -> Array:
+    """The screened repulsion of two unit charges, for spheres of that radius.
 
-    That shell, at distance d, lowers a charge's own potential by 2/d. The screened impurity model lowers it by
-    2 `strength`, so the kernel is scaled by strength * d.
+    The screened impurity model gives a random alloy the energy -alpha c(1-c) dq^2/w, which must vanish when the alloy
+    separates. So the kernel sums to 2 alpha/w over a site's neighbours; the first shell, which screens, bears it all.
     """
     shells = {}
     for n in np.unique(pair_nkx[..., 0]).tolist():
-        vector_nv = column.positions(column.around(n, radius)) - column.positions(np.array([n, 0, 0]))
+        vector_nv = column.positions(column.around(n, 3 * radius)) - column.positions(np.array([n, 0, 0]))
         distance_n = np.linalg.norm(vector_nv, axis=1)
-        shells[n] = vector_nv[distance_n < _FIRST_SHELL * distance_n[0]]
-
-    def potential(n: int, vector_v: Array) -> float:
-        apart_n = np.linalg.norm(shells[n] - vector_v, axis=1)
-        screened = 1 / np.linalg.norm(vector_v) - np.sum(1 / apart_n[apart_n > 0.1]) / len(apart_n)
-        return float(screened / np.mean(1 / np.linalg.norm(shells[n], axis=1)))
-
-    vector_nv = np.diff(column.positions(pair_nkx), axis=1)[:, 0]
-    return strength * np.array(
-        [potential(i, v) + potential(j, -v) for (i, j), v in zip(pair_nkx[..., 0].tolist(), vector_nv)]
-    )
+        shells[n] = distance_n[distance_n < _FIRST_SHELL * distance_n[0]]
+    length_n = np.linalg.norm(np.diff(column.positions(pair_nkx), axis=1)[:, 0], axis=1)
+    shares = [
+        sum((length < shells[n][-1] + 1e-6) / len(shells[n]) for n in ends)
+        for ends, length in zip(pair_nkx[..., 0].tolist(), length_n)
+    ]
+    return screening / radius * np.array(shares)

@@ -98,6 +98,7 @@ def excess_energy(state: State, bulks: list[State], chemical_potentials: dict[st
     foreign = [s for s, lacking, native in zip(symbols, np.abs(missing_x) > 1e-9, in_bulk_x) if lacking and not native]
     needed = foreign or [symbols[np.abs(missing_x).argmax()]]
     reason = "not in the substrate" if foreign else "not in the ordered substrate's proportion"
+    reason = reason if bulks else "a lone layer has no bulk"
     raise InputError(
         f"{' and '.join(needed)} in the slab: {reason}, so the surface energy depends on a reservoir. "
         f"Give chemical_potentials={{{', '.join(f'{s!r}: ...' for s in needed)}}} in eV per atom"

@@ -12,14 +12,14 @@ from ase_lmtocpa.scf.problem import Residuals
 from ase_lmtocpa.scf.state import Inputs, State
 from ase_lmtocpa.scf.step import evaluate
 
-# Tried in turn, each with the number of steps that it may take without progress. Steps without memory follow the
-# energy downhill, which Anderson's method does not: it can linger near a magnetic state that has just ceased to exist.
+# Tried in turn, each with the number of steps that it may take without progress. Anderson's method seeks any small
+# residual, so it can linger where a magnetic state has just ceased to exist. The heavy ball only rolls downhill.
 _STRATEGIES = (
-    (Strategy(1.0, 0.12, 12), 8),
-    (Strategy(0.6, 0.05, 0), 8),
-    (Strategy(0.5, 0.05, 20), 15),
-    (Strategy(0.25, 0.03, 0), 15),
-    (Strategy(0.25, 0.02, 8), 20),
+    (Strategy(0.05), 7),
+    (Strategy(0.02, momentum=0.85), 20),
+    (Strategy(0.01), 12),
+    (Strategy(0.02, momentum=0.9), 40),
+    (Strategy(0.01), 15),
 )
 
 
@@ -65,19 +65,13 @@ def iterate(
         if converged or number == model.settings.max_steps:
             return
         strategy, patience = _STRATEGIES[turn % len(_STRATEGIES)]
-        progress = residuals.potential < 0.7 * best and (strategy.memory > 0 or idle == 0)
-        best, idle = (residuals.potential, strategy.memory == 0) if progress else (best, idle + 1)
+        progress = residuals.potential < 0.7 * best and not strategy.momentum
+        best, idle = (residuals.potential, 0) if progress else (best, idle + 1)
         if idle >= patience:
             turn, best, idle, history = turn + 1, np.inf, 0, empty
             strategy = _STRATEGIES[turn % len(_STRATEGIES)][0]
-        previous, state = (
-            state,
-            evaluate(model, problem.inputs(problem.advance(state, residual_x, history, strategy)), state),
-        )
+        inputs = problem.inputs(problem.advance(state, residual_x, history, strategy))
+        previous, state = state, evaluate(model, inputs, state)
         old_input_x, old_residual_x = input_x, residual_x
         input_x, residual_x = problem.vector(state.inputs), problem.residual(state)
-        kept = slice(max(len(history.input_nx) + 1 - strategy.memory, 0), None)
-        history = History(
-            np.vstack([history.input_nx, input_x - old_input_x])[kept],
-            np.vstack([history.residual_nx, residual_x - old_residual_x])[kept],
-        )
+        history = history.extended(input_x - old_input_x, residual_x - old_residual_x)

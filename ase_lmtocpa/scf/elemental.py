@@ -69,12 +69,22 @@ def _fill_bands(spheres: Spheres, waves: PartialWaves) -> tuple[float, Array]:
     """
     lmax, smearing = spheres.theory.lmax, 0.08 / spheres.mesh.radius_q[0] ** 2
     (constant_kab, weight_k), l_a, parameters = _fcc_constants(lmax), degrees(lmax), waves.parameters
-    root_a, distortion_a = np.sqrt(parameters.width_sql[0, 0, l_a]), (parameters.distortion_sql[0, 0] - SCREENING[lmax])[l_a]
-    hopping_kab = np.linalg.solve(np.eye(len(l_a)) - constant_kab * distortion_a, constant_kab) * np.outer(root_a, root_a)
+    root_a, distortion_a = (
+        np.sqrt(parameters.width_sql[0, 0, l_a]),
+        (parameters.distortion_sql[0, 0] - SCREENING[lmax])[l_a],
+    )
+    hopping_kab = np.linalg.solve(np.eye(len(l_a)) - constant_kab * distortion_a, constant_kab) * np.outer(
+        root_a, root_a
+    )
     energy_kn, vector_kan = np.linalg.eigh(np.diag(parameters.centre_sql[0, 0, l_a]) + hopping_kab)
     bottom = band_bottom(spheres, waves)
     room_kn = 2 * weight_k[:, None] * (energy_kn > bottom - 10 * smearing)
-    fermi = brentq(lambda e: np.sum(room_kn * expit((e - energy_kn) / smearing)) - spheres.valence_q[0], bottom - 1, bottom + 50, xtol=1e-9)
+    fermi = brentq(
+        lambda e: np.sum(room_kn * expit((e - energy_kn) / smearing)) - spheres.valence_q[0],
+        bottom - 1,
+        bottom + 50,
+        xtol=1e-9,
+    )
     electrons_kan = (room_kn * expit((fermi - energy_kn) / smearing))[:, None] * np.abs(vector_kan) ** 2
     offset_kan = energy_kn[:, None] - waves.energy_sql[0, 0, l_a, None]
     return fermi, sum_over_m(np.array([(electrons_kan * offset_kan**p).sum(axis=(0, 2)) for p in range(3)])).T

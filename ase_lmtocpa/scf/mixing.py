@@ -9,21 +9,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ase_lmtocpa.arrays import Array
-from ase_lmtocpa.scf.response import neighbour_weights, screening_of
+from ase_lmtocpa.scf.response import Screening, neighbour_weights, screening_of
 from ase_lmtocpa.scf.state import Inputs, State
 from ase_lmtocpa.sphere.linearisation import bounded_phases, centred_phases
 
-# What a unit of each residual counts for, in Rydberg.
-_PHASE_WEIGHT, _INTERACTOR_WEIGHT, _ELECTRON_WEIGHT, _ZERO_WEIGHT = 0.05, 0.02, 0.3, 0.1
+_MEMORY = 16
+_BALL_DAMPING = 0.7
+_LARGEST_STEP = 0.12  # Ry
+_LINEAR_RANGE = 1.0  # Ry: a secant taken at a distance d is trusted to d divided by this
+# What a unit of each residual counts for, against a Rydberg of potential.
+_PHASE_WEIGHT, _INTERACTOR_WEIGHT, _ELECTRON_WEIGHT = 0.05, 0.02, 0.3
+_SPIN_WEIGHT = 2.5  # moments are the soft modes, and would drown in the charges' nonlinearity
+_ZERO_WEIGHT = 0.1  # moving all potentials and levels together changes nothing
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """The share of each Newton step that is taken, the largest shift in Rydberg, and the steps remembered."""
+    """Anderson's method, which extrapolates by at most `reach` Rydberg; or, with `momentum`, a heavy ball that rolls
+    down the screened residual in steps of at most that size.
+    """
 
-    damping: float
-    largest_shift: float
-    memory: int
+    reach: float
+    momentum: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,10 @@ class History:
 
     input_nx: Array
     residual_nx: Array
+
+    def extended(self, input_x: Array, residual_x: Array) -> "History":
+        kept = slice(1 - _MEMORY, None)
+        return History(np.vstack([self.input_nx[kept], input_x]), np.vstack([self.residual_nx[kept], residual_x]))
 
 
 class FixedPoint:
@@ -43,7 +54,6 @@ class FixedPoint:
         self._shapes = [inputs.potential_sqr.shape, inputs.phase_sql.shape, (3,), (*inputs.interactor_sznab.shape, 2)]
         self._bounds = np.cumsum([0, *map(np.prod, self._shapes)]).astype(int)
         self._neighbour_oo = neighbour_weights(model)
-        self._responding_q = np.full(len(model.spheres), not model.settings.frozen)
         self._spheres = model.spheres
         self._reach_r = model.spheres.mesh.r_qr[0] / model.spheres.mesh.radius_q[0]
         weights = (
@@ -83,9 +93,7 @@ class FixedPoint:
             return residual_x
         potential_sqr[:] = state.output_potential_sqr - inputs.potential_sqr
         phase_sql[:] = centred_phases(model.spheres, state.waves, state.moments.about_waves_sqlp) - inputs.phase_sql
-        for n, end in enumerate(model.ends):
-            if not end.substrate and settings.vacuum == "spheres":
-                level_n[n + 1] = state.field.level_n[n] - inputs.level_n[n + 1]
+        level_n[1:] = model.has_free_barrier_n * (state.field.level_n - inputs.level_n[1:])
         return residual_x
 
     def error(self, residual_x: Array, sites: int) -> float:
@@ -95,24 +103,48 @@ class FixedPoint:
         parts = (potential_sqr * self._reach_r, _PHASE_WEIGHT * phase_sql, level_n, _INTERACTOR_WEIGHT * interactor)
         return float(np.max([part.max(initial=0.0) for part in parts]))
 
-    def advance(self, state: State, residual_x: Array, history: History, strategy: Strategy) -> Array:
-        """The next input: the combination of earlier ones with the least screened residual, plus that residual."""
-        screening = screening_of(state, self._neighbour_oo, self._responding_q)
-        screened_nx = np.vstack([residual_x, history.residual_nx])
-        potential_nsqr, _, level_nn, _ = self._parts(screened_nx)
-        screening.correct(potential_nsqr, level_nn)
-        weighted_nx = screened_nx.copy()  # moving all potentials and levels together changes nothing, and counts little
+    def _weighted(self, vector_nx: Array, is_layered: bool) -> Array:
+        weighted_nx = vector_nx.copy()
         potential_nsqr, _, level_nn, _ = self._parts(weighted_nx)
+        if potential_nsqr.shape[1] == 2:
+            splitting_nqr = (_SPIN_WEIGHT - 1) / 2 * (potential_nsqr[:, 0] - potential_nsqr[:, 1])
+            potential_nsqr[:, 0] += splitting_nqr
+            potential_nsqr[:, 1] -= splitting_nqr
         potential_nsqr -= level_nn[:, 0, None, None, None]
-        level_nn[:, 1:] -= level_nn[:, :1] * bool(state.model.ends)
+        level_nn[:, 1:] -= level_nn[:, :1] * is_layered
         level_nn[:, 0] *= _ZERO_WEIGHT
         weighted_nx *= self._metric_x
-        overlap = weighted_nx @ weighted_nx.T
+        return weighted_nx
+
+    def _shifts(self, screening: Screening, vector_nx: Array) -> Array:
+        """`[channel, n]`: how far each vector moves each channel's potential against the Fermi level."""
+        potential_nsqr, _, level_nn, _ = self._parts(vector_nx)
+        return (screening.shifts(potential_nsqr) - level_nn[:, 0]).reshape(screening.average_sqgr[..., 0].size, -1)
+
+    def _anderson(
+        self, state: State, screening: Screening, screened_nx: Array, history: History, reach: float
+    ) -> Array:
+        """The step to the combination of earlier inputs with the least screened residual, and on by that residual."""
+        weighted_nx = self._weighted(screened_nx, bool(state.model.ends))
+        overlap, move_cn = weighted_nx @ weighted_nx.T, self._shifts(screening, history.input_nx)
+        distance_n = np.abs(np.cumsum(move_cn[:, ::-1], axis=1)).max(axis=0)[::-1]
         scale_n = 1 / np.sqrt(np.diag(overlap)[1:] + 1e-300)
-        normal = overlap[1:, 1:] * np.outer(scale_n, scale_n) + 1e-8 * np.eye(len(scale_n))
+        normal = overlap[1:, 1:] * np.outer(scale_n, scale_n) + np.diag(1e-8 + (distance_n / _LINEAR_RANGE) ** 2)
         weight_n = scale_n * np.linalg.solve(normal, scale_n * overlap[1:, 0])
-        step_x = strategy.damping * (screened_nx[0] - weight_n @ screened_nx[1:]) - weight_n @ history.input_nx
-        potential_sqr, _, level_n, _ = self._parts(step_x)
-        shift_sq = (potential_sqr * screening.average_sqr).sum(axis=-1) / screening.average_sqr.sum(axis=-1)
-        largest = np.abs(shift_sq - level_n[0]).max()
-        return self.vector(state.inputs) + step_x * min(1.0, strategy.largest_shift / (largest + 1e-300))
+        weight_n /= max(1.0, np.abs(move_cn @ weight_n).max() / reach)
+        return screened_nx[0] - weight_n @ screened_nx[1:] - weight_n @ history.input_nx
+
+    def advance(self, state: State, residual_x: Array, history: History, strategy: Strategy) -> Array:
+        """The next input."""
+        screening = screening_of(state, self._neighbour_oo)
+        screened_nx = np.vstack([residual_x, history.residual_nx[: 0 if strategy.momentum else None]])
+        potential_nsqr, _, level_nn, _ = self._parts(screened_nx)
+        screening.correct(potential_nsqr, level_nn)
+        if strategy.momentum:
+            step_x = _BALL_DAMPING * screened_nx[0] + strategy.momentum * history.input_nx[-1:].sum(axis=0)
+        else:
+            step_x = self._anderson(state, screening, screened_nx, history, strategy.reach)
+        largest = strategy.reach if strategy.momentum else _LARGEST_STEP
+        return self.vector(state.inputs) + step_x / max(
+            1.0, np.abs(self._shifts(screening, step_x[None])).max() / largest
+        )

@@ -158,6 +158,12 @@ class Model:
         return not any(end.substrate for end in self.ends)
 
     @property
+    def has_free_barrier_n(self) -> Array:
+        """Whether the vacuum level below, and that above, is found self-consistently."""
+        free = self.settings.vacuum == "spheres" and not self.settings.frozen
+        return np.array([free and not end.substrate for end in self.ends] or [False, False])
+
+    @property
     def decimated_sites(self) -> int:
         """The size of a substrate's principal layer."""
         return len(self.layout.chain.basis_i) if isinstance(self.layout, equations.JoinedHalves) else 0

@@ -1,8 +1,9 @@
 """A model of how the electrons screen a change of potential, which preconditions the self-consistency.
 
-A shift u of a sphere's potential moves N(E_F) u electrons to the Fermi sea, and (chi - N(E_F)) times its difference
-from the neighbours' shifts to those neighbours; chi is the sphere's exact local susceptibility. The moved charge acts
-back through the Madelung matrix and the sphere's own Hartree and exchange-correlation potential.
+Each spin of each sphere has two *channels* (axis g): its d electrons, and the rest. A shift u of a channel's potential
+moves N(E_F) u electrons to the Fermi sea, and (chi - N(E_F)) times its difference from the neighbours' shifts to those
+neighbours; chi is the channel's exact local susceptibility. The moved charge acts back through the Madelung matrix
+and the sphere's own Hartree and exchange-correlation potential. Besides, an atom's shells breathe.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,10 @@ from ase_lmtocpa.scf.model import Model
 from ase_lmtocpa.scf.moments import sum_over_m
 from ase_lmtocpa.scf.state import State
 
-_EXCHANGE_SOFTENING = 0.8  # what exchange and correlation leave of the on-site Hartree repulsion
+_CHARGE_KERNEL, _SPIN_KERNEL = 1.1, 0.7  # exchange and correlation, in units of the exchange kernel
+_BREATHING = 0.5  # the share of a potential's radial variation that an atom screens
+_MOST_SOFTENING = 0.25  # of the Hartree repulsion; the exchange kernel diverges where the density is low
+_MOST_STONER = 0.75  # of the product I chi, so that a step never turns uphill
 
 
 def neighbour_weights(model: Model) -> Array:
@@ -31,61 +35,125 @@ def neighbour_weights(model: Model) -> Array:
     return weight_oo + 1e-6 * np.eye(len(weight_oo))
 
 
+def _breathing(potential_qr: Array, share_q: Array) -> Array:
+    """The part of a potential that the shells screen by changing their shape. It vanishes at the boundary."""
+    return share_q[:, None] * (potential_qr - potential_qr[..., -1:])
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """The linear model of one step, factorised."""
+    """The linear model of one step, factorised. Axis c runs over the spheres' channels, for one spin or for all."""
 
-    average_sqr: Array  # weights that average a potential over the responding electrons
-    hartree_qr: Array  # the potential of one such electron
-    susceptibility_qq: Array
+    average_sqgr: Array  # weights that average a potential over a channel's responding electrons
+    onsite_sqcr: Array  # the potential of each spin from one electron in each channel of the same sphere
+    susceptibility_scc: Array
+    breathing_q: Array
     madelung_qq: Array
     barrier_nq: Array
     factors: tuple[Array, Array]
 
+    def shifts(self, potential_nsqr: Array) -> Array:
+        """`[s, q, g, n]`: the mean of each potential in each channel."""
+        return self.average_sqgr @ potential_nsqr.transpose(1, 2, 3, 0)
+
     def correct(self, potential_nsqr: Array, level_nn: Array) -> None:
         """Turn residuals into Newton steps, in place. The residual of the Fermi level is the lack of electrons."""
-        shift_nq = np.einsum("nsqr,sqr->nq", potential_nsqr, self.average_sqr)
-        solution = lu_solve(self.factors, np.column_stack([-shift_nq @ self.susceptibility_qq.T, level_nn[:, 0]]).T).T
-        charge_nq, level_nn[:, 0] = solution[:, :-1], solution[:, -1]
-        potential_nsqr += (charge_nq[..., None] * self.hartree_qr + (charge_nq @ self.madelung_qq.T)[..., None])[
-            :, None
-        ]
-        level_nn[:, 1:] += charge_nq @ self.barrier_nq.T
+        count, spins, spheres, _ = potential_nsqr.shape
+        potential_nsqr -= _breathing(potential_nsqr.mean(axis=1, keepdims=True), self.breathing_q)
+        unscreened_cn = -(self.susceptibility_scc @ self.shifts(potential_nsqr).reshape(spins, -1, count)).reshape(
+            -1, count
+        )
+        solution = lu_solve(self.factors, np.vstack([unscreened_cn, level_nn[:, 0]]), check_finite=False)
+        charge_qnc = solution[:-1].reshape(spins, spheres, 2, count).transpose(1, 3, 0, 2).reshape(spheres, count, -1)
+        charge_qn, level_nn[:, 0] = charge_qnc.sum(axis=2), solution[-1]
+        potential_nsqr += (charge_qnc @ self.onsite_sqcr + (self.madelung_qq @ charge_qn)[..., None]).transpose(
+            2, 0, 1, 3
+        )
+        level_nn[:, 1:] += (self.barrier_nq @ charge_qn).T
 
 
-def screening_of(state: State, neighbour_oo: Array, responding_q: Array) -> Screening:
-    """`responding_q` is False for spheres whose potential is frozen."""
-    model, green_szqab = state.model, state.scattering.physical_szqab
-    mesh, alloy, degeneracy = model.spheres.mesh, model.alloy, 2 / model.spins / np.pi
-    fermi_sql = -degeneracy * sum_over_m(np.einsum("sqaa->sqa", green_szqab[:, -1]).imag).clip(max=-1e-9)
+def _channels(state: State) -> tuple[Array, Array, Array]:
+    """Each channel's density of states at the Fermi level, its local susceptibility (1/pi) Im int G G dz, and the
+    density of one of its responding electrons.
+    """
+    green_szqab, degeneracy = state.scattering.physical_szqab, 2 / state.model.spins / np.pi
+    fermi_sqa = -np.einsum("sqaa->sqa", green_szqab[:, -1]).imag.clip(max=-1e-9)
     square_szqa = np.einsum("szqab,szqab->szqa", green_szqab, green_szqab)
-    local_sql = degeneracy * sum_over_m(np.einsum("z,szqa->sqa", model.basis.contour.weight_z, square_szqa).imag)
-    total_sql = np.maximum(local_sql, fermi_sql)
-    states_q = fermi_sql.sum(axis=(0, 2))
-    bound_q = (local_sql.sum(axis=(0, 2)) - states_q).clip(1e-6)
+    local_sqa = np.einsum("z,szqa->sqa", state.model.basis.contour.weight_z, square_szqa).imag
+    fermi_sql, local_sql = degeneracy * sum_over_m(fermi_sqa), degeneracy * sum_over_m(local_sqa)
+    is_d_l = np.arange(fermi_sql.shape[-1]) == 2
+    member_gl = np.array([is_d_l, ~is_d_l], dtype=float)
+    share_sqgl = member_gl * np.maximum(local_sql, fermi_sql)[:, :, None]
+    shape_sqgr = share_sqgl / share_sqgl.sum(axis=-1, keepdims=True) @ state.waves.density_sqlpr[..., 0, :]
+    return fermi_sql @ member_gl.T, local_sql @ member_gl.T, shape_sqgr
 
-    shape_sqr = np.einsum(
-        "sql,sqlr->sqr", total_sql / total_sql.sum(axis=(0, 2))[:, None], state.waves.density_sqlpr[..., 0, :]
+
+def _susceptibility(states_sc: Array, local_sc: Array, bond_cc: Array) -> Array:
+    bound_sc = (local_sc - states_sc).clip(1e-6)
+    share_sc = np.sqrt(bound_sc)
+    for _ in range(8):  # symmetric conductances share_c share_c' whose sums are bound_c
+        share_sc = np.sqrt(share_sc * bound_sc / (share_sc @ bond_cc.T))
+    susceptibility_scc = -bond_cc * share_sc[:, :, None] * share_sc[:, None]
+    np.einsum("scc->sc", susceptibility_scc)[...] += states_sc - susceptibility_scc.sum(axis=2)
+    return susceptibility_scc
+
+
+def _onsite_kernel(state: State, shape_sqgr: Array, largest_sqg: Array, breathing_q: Array) -> Array:
+    """Hartree and exchange, as `[s, q, c, r]`. `largest_sqg` bounds each channel's susceptibility."""
+    mesh, spins = state.model.spheres.mesh, state.model.spins
+    shape_sgqr = shape_sqgr.swapaxes(1, 2)
+    density_qr = np.maximum(state.density_sqr.sum(axis=0), 1e-9 * mesh.r_qr**2)
+    exchange_sgqr = -2 / 3 * np.cbrt(3 * density_qr / (4 * np.pi**2 * mesh.r_qr**2)) / density_qr * shape_sgqr
+    hartree_sgqr = mesh.hartree(shape_sgqr)
+    attraction_sgq = -mesh.integrate(shape_sgqr * exchange_sgqr)
+    scale_q = np.minimum(
+        1.0, _MOST_SOFTENING * (mesh.integrate(shape_sgqr * hartree_sgqr) / attraction_sgq).min(axis=(0, 1))
     )
-    hartree_qr = _EXCHANGE_SOFTENING * mesh.hartree(shape_sqr.sum(axis=0)) * responding_q[:, None]
-    bond_qq = neighbour_oo[np.ix_(alloy.orbit_q, alloy.orbit_q)] * alloy.fraction_q
-    share_q = np.sqrt(bound_q)
-    for _ in range(8):  # symmetric conductances share_q share_q' whose sums are bound_q
-        share_q = np.sqrt(share_q * bound_q / (bond_qq @ share_q))
-    bond_qq *= np.outer(share_q, share_q)
-    susceptibility_qq = np.diag(states_q + bond_qq.sum(axis=1)) - bond_qq
+    kernel_ssgqr = (hartree_sgqr + _CHARGE_KERNEL * scale_q[:, None] * exchange_sgqr)[None]
+    kernel_ssgqr -= _breathing(kernel_ssgqr, breathing_q)
+    if spins == 2:
+        stoner_sq = (attraction_sgq * largest_sqg.swapaxes(1, 2)).sum(axis=1)
+        strength_q = np.minimum(_SPIN_KERNEL, _MOST_STONER * (1 / stoner_sq).sum(axis=0) / 4)
+        kernel_ssgqr = kernel_ssgqr + np.array([[1, -1], [-1, 1]])[..., None, None, None] * (
+            strength_q[:, None] * exchange_sgqr
+        )
+    return kernel_ssgqr.transpose(0, 3, 1, 2, 4).reshape(spins, len(density_qr), 2 * spins, -1)
 
-    statics, size = model.electrostatics, (model.settings.multipoles + 1) ** 2
+
+def screening_of(state: State, neighbour_oo: Array) -> Screening:
+    model, settings = state.model, state.model.settings
+    alloy, spins, spheres, responds = model.alloy, model.spins, len(model.spheres), not settings.frozen
+    states_sqg, local_sqg, shape_sqgr = _channels(state)
+    orbit_c = np.repeat(alloy.orbit_q, 2)
+    bond_cc = neighbour_oo[np.ix_(orbit_c, orbit_c)] * np.repeat(alloy.fraction_q, 2)
+    susceptibility_scc = _susceptibility(states_sqg.reshape(spins, -1), local_sqg.reshape(spins, -1), bond_cc)
+    breathing_q = _BREATHING * (model.spheres.number_q > 0)
+    onsite_sqcr = responds * _onsite_kernel(
+        state, shape_sqgr, np.abs(susceptibility_scc).sum(axis=2).reshape(states_sqg.shape), breathing_q
+    )
+
+    statics, size = model.electrostatics, (settings.multipoles + 1) ** 2
+    impurity_q = 2 * settings.screening / model.radius_i[model.site_q]
     madelung_qq = statics.potential_oL[:, 0, :-1:size][alloy.orbit_q] @ alloy.fraction_oq
-    impurity_q = 2 * model.settings.screening / model.radius_i[model.site_q]
-    madelung_qq -= impurity_q[:, None] * (np.eye(len(impurity_q)) - alloy.fraction_oq[alloy.orbit_q])
-    madelung_qq *= responding_q[:, None]
-    vacuum_n = np.array([not end.substrate for end in model.ends] or [False] * 2) & (model.settings.vacuum == "spheres")
-    barrier_nq = (vacuum_n[:, None] & responding_q.all()) * statics.level_n[:, :-1:size] @ alloy.fraction_oq
+    madelung_qq = responds * (madelung_qq - impurity_q[:, None] * (np.eye(spheres) - alloy.fraction_oq[alloy.orbit_q]))
+    barrier_nq = model.has_free_barrier_n[:, None] * statics.level_n[:, :-1:size] @ alloy.fraction_oq
 
-    kernel_qq = madelung_qq + np.diag(mesh.integrate(shape_sqr.sum(axis=0) * hartree_qr))
-    system = np.eye(len(states_q) + 1)
-    system[:-1, :-1] += susceptibility_qq @ kernel_qq
+    average_sqgr = shape_sqgr * model.spheres.mesh.dr_qr[:, None]
+    response_sqcg = susceptibility_scc.reshape(spins, -1, spheres, 2).swapaxes(1, 2)
+    coupling_sqcc = response_sqcg @ (average_sqgr @ onsite_sqcr.swapaxes(2, 3))
+    coupling_sqcc += (madelung_qq.T @ response_sqcg.sum(axis=3))[..., None]
+    system = np.eye(states_sqg.size + 1)
+    system[:-1, :-1] += (
+        coupling_sqcc.reshape(spins, spheres, -1, spins, 2).transpose(0, 2, 3, 1, 4).reshape(states_sqg.size, -1)
+    )
     if model.has_own_fermi_level:
-        system[:-1, -1], system[-1] = -states_q, np.append(model.weight_q, 0.0)
-    return Screening(shape_sqr * mesh.dr_qr, hartree_qr, susceptibility_qq, madelung_qq, barrier_nq, lu_factor(system))
+        system[:-1, -1], system[-1] = -states_sqg.ravel(), np.append(np.tile(np.repeat(model.weight_q, 2), spins), 0.0)
+    return Screening(
+        average_sqgr,
+        onsite_sqcr,
+        susceptibility_scc,
+        breathing_q,
+        madelung_qq,
+        barrier_nq,
+        lu_factor(system, check_finite=False),
+    )

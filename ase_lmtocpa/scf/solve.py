@@ -87,6 +87,10 @@ class _TooShallow(Exception):
     """A band has come close to the contour's lower end; the argument is the depth to use."""
 
 
+class _Ghost(Exception):
+    """A ghost band has entered the contour."""
+
+
 @dataclass
 class _Solver:
     problem: Problem
@@ -115,12 +119,12 @@ class _Solver:
                 residuals.append(step.residuals)
                 if self.observe is not None:
                     self.observe(stage, step)
-                if step.residuals.potential < 0.01:
-                    _check_depth(step.state)
+                if step.residuals.potential < 0.01 or step.number % 10 == 0:
+                    _check_bands(step.state)
         except ConvergenceError as error:
             raise NotConverged(stage, residuals, str(error)) from None
         if not step.converged:
-            raise NotConverged(stage, residuals, f"it is not converged after {len(residuals)} steps")
+            raise NotConverged(stage, residuals, f"it is not converged at step {len(residuals)}")
         self.seeds[stage] = seed_of(step.state, step.history)
         return step
 
@@ -190,24 +194,36 @@ def _substrate_key(half: HalfCrystal, compositions: tuple[Composition, ...], bas
     )
 
 
-def _check_depth(state: State) -> None:
+def _check_bands(state: State) -> None:
     model = state.model
     band_depth, radius = state.fermi - band_bottom(model.spheres, state.waves), model.radius_i.min()
     if model.basis.contour.depth < band_depth + 0.7 / radius**2:
         raise _TooShallow(_contour_depth(band_depth, radius))
+    if not model.settings.frozen and has_ghost(model.spheres, state.waves, state.moments.about_waves_sqlp):
+        raise _Ghost
 
 
-def solve(
-    problem: Problem, seeds: dict[str, Seed] | None = None, observe: Observer | None = None, depth: float | None = None
-) -> Solution:
-    """Converge the problem, continuing from `seeds` where they fit. `observe` sees every step of every stage."""
-    solver = _Solver(problem, seeds or {}, observe)
-    for _ in range(4):
+def solve(problem: Problem, seeds: dict[str, Seed] | None = None, observe: Observer | None = None) -> Solution:
+    """Converge the problem, continuing from `seeds` where they fit. `observe` sees every step of every stage.
+
+    It starts again with a deeper contour if a band nears the contour's end, and with waves linearised at higher
+    energies if a ghost band appears.
+    """
+    depth, settings = None, problem.settings
+    guards = [guard for guard in GHOST_GUARDS if guard < settings.theory.ghost_guard]
+    for _ in range(8):
+        solver = _Solver(replace(problem, settings=settings), seeds or {}, observe)
         try:
             step = solver.converge(SYSTEM, solver.model(depth))
             return Solution(step.state, step.number, solver.seeds)
         except _TooShallow as deeper:
             depth = deeper.args[0]
+        except _Ghost:
+            if not guards:
+                raise NotConverged(
+                    SYSTEM, [], "a ghost band persists; the spheres may be too small for an element"
+                ) from None
+            settings, seeds = replace(settings, theory=replace(settings.theory, ghost_guard=guards.pop(0))), None
     raise NotConverged(SYSTEM, [], "a band keeps falling below the energy contour")
 
 

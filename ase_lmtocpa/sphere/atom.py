@@ -42,7 +42,10 @@ def confined_atom(spheres: Spheres) -> tuple[Array, Array]:
     phase_l[2] += 0.21 * electrons_l[2] ** 0.5
     potential_sqr, guess_sn, guess_sql = _thomas_fermi(spheres), None, None
     for _ in range(_CONFINED_STEPS):
-        cores, waves = spheres.cores(potential_sqr, guess_sn), spheres.waves(potential_sqr, phase_l[None, None], guess_sql)
+        cores, waves = (
+            spheres.cores(potential_sqr, guess_sn),
+            spheres.waves(potential_sqr, phase_l[None, None], guess_sql),
+        )
         guess_sn, guess_sql = cores.energy_sn, waves.energy_sql
         output_sqr = spheres.interaction(cores.density_sqr + electrons_l @ waves.density_sqlpr[:, :, :, 0])[1]
         potential_sqr = potential_sqr + 0.55 * (output_sqr - potential_sqr)
