@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import Calculator, PropertyNotImplementedError, SCFError, all_changes
+from ase.calculators.calculator import Calculator, PropertyNotImplementedError, SCFError, all_changes, compare_atoms
 from ase.outputs import all_outputs
 from ase.units import Bohr, Rydberg
 
@@ -59,6 +59,7 @@ class LMTOCPA(Calculator):
     def reset(self) -> None:
         """Forget the results. The next calculation still starts from the last potentials."""
         super().reset()
+        self._snapshot: Any = None  # what the results belong to; users may change `self.atoms`
         self._occupancies: list[dict[str, float]] | None = None
         self._results: Results | None = None
         self._solved: tuple[System, Solution] | None = None
@@ -86,7 +87,7 @@ class LMTOCPA(Calculator):
         self._attached = atoms
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
-        changes = list(super().check_state(atoms, tol))
+        changes = list(compare_atoms(self._snapshot, atoms, tol))
         with suppress(InputError):  # a damaged table counts as a change; the calculation then names the cause
             if changes or get_occupancy(atoms) == self._occupancies:
                 return changes
@@ -153,7 +154,8 @@ class LMTOCPA(Calculator):
             storage.save(checkpoint.path, self._saved())
 
     def _adopt(self, atoms: Atoms, results: Results) -> None:
-        self.atoms, self._occupancies, self._results = atoms.copy(), get_occupancy(atoms), results
+        self.atoms, self._snapshot = atoms.copy(), atoms.copy()
+        self._occupancies, self._results = get_occupancy(atoms), results
         self.results = {name: np.array(getattr(results, name)) for name in ("energies", "magmoms", "charges")}
         self.results |= {"energy": results.energy, "free_energy": results.energy, "magmom": math.fsum(results.magmoms)}
         self.results["fermi_level"] = results.fermi_level
@@ -170,7 +172,7 @@ class LMTOCPA(Calculator):
         self.calculate()
         if self._solved is None:
             with self._engine():
-                system = describe(self.atoms, self.parameters)
+                system = describe(self._snapshot, self.parameters)
                 self._solved = (
                     system,
                     solve(system.problem, {s: replace(seed, exact=True) for s, seed in self._seeds.items()}),
@@ -298,7 +300,7 @@ class LMTOCPA(Calculator):
 
         system, solution = self._solution()
         with self._engine():
-            arguments = (self.atoms.cell.array, path, energies, width, kpts, layers)
+            arguments = (self._snapshot.cell.array, path, energies, width, kpts, layers)
             return spectra.spectral_function(system, solution.state, self.parameters, *arguments)
 
     def get_interactions(self, shells: int = 4, triplets: bool = False, *, energies: Any = None) -> "Interactions":
@@ -326,8 +328,7 @@ class LMTOCPA(Calculator):
         return {name: value for name, value in self.todict().items() if name not in ("txt", "threads", "checkpoint")}
 
     def _saved(self) -> storage.Saved:
-        return storage.Saved(
-            self.atoms, self._stored_keywords(), self._results, self._extras.get("surface_energy"), self._seeds
+        return storage.Saved(self._snapshot, self._stored_keywords(), self._results, self._extras.get("surface_energy"), self._seeds
         )
 
     def write(self, path: storage.PathLike) -> None:
@@ -350,8 +351,7 @@ class LMTOCPA(Calculator):
             calculator._adopt(saved.atoms, saved.results)
             calculator._extras |= {} if saved.surface_energy is None else {"surface_energy": saved.surface_energy}
         calculator.set(**keywords)
-        calculator.atoms, saved.atoms.calc = saved.atoms.copy(), calculator
-        calculator.atoms.calc, calculator._attached = calculator, saved.atoms
+        calculator.atoms, saved.atoms.calc = saved.atoms, calculator
         return calculator
 
 

@@ -362,9 +362,3 @@ def test_only_the_mchammer_calculator_needs_icet():
     assert "ase_lmtocpa[mc]" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
 
 
-def test_the_manual_runs(tmp_path, monkeypatch, ensembles):
-    page = (Path(__file__).parents[1] / "docs" / "monte-carlo.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL):
-        exec(block, namespace)

@@ -413,10 +413,3 @@ def test_dask_goes_on_when_a_worker_is_killed(path):
     assert sorted(row.name for row in rows(path)) == sorted(atoms.info["name"] for atoms in series(8))
 
 
-@pytest.mark.filterwarnings("ignore:3 of 3 cases failed")
-def test_the_manual_runs(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs" / "scans.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL):
-        exec(block, namespace)

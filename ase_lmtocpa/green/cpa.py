@@ -59,6 +59,11 @@ class Alloy:
         return coherent_szoab
 
 
+def _interactor(alloy: Alloy, medium: Medium, coherent_oab: Array, onsite_oab: Array) -> Array:
+    """Phi is symmetrised, so nothing would hold back an unsymmetric rounding error in the coherent P: drop it."""
+    return (medium.symmetry.project(coherent_oab) if len(alloy.random_o) else coherent_oab) - inverse(onsite_oab)
+
+
 @dataclass(frozen=True, eq=False)
 class Scattering:
     """A medium with its sites' potential functions, and the Green's functions that follow from them."""
@@ -78,7 +83,7 @@ class Scattering:
 
     @cached_property
     def interactor_szoab(self) -> Array:
-        return self.coherent_szoab - inverse(self.onsite_szoab)
+        return _interactor(self.alloy, self.medium, self.coherent_szoab, self.onsite_szoab)
 
     @cached_property
     def inverse_conditional_szqab(self) -> Array:
@@ -121,7 +126,7 @@ def solve(
     outputs = residuals = np.empty((len(current), 0, current[0].size), dtype=complex)
     for step in range(_MAX_STEPS):
         onsite_szoab[active_sz] = onsite_eoab = medium.onsite(coherent_szoab, active_sz)
-        output = coherent_szoab[active_sz][:, alloy.random_o] - inverse(onsite_eoab[:, alloy.random_o])
+        output = _interactor(alloy, medium, coherent_szoab[active_sz], onsite_eoab)[:, alloy.random_o]
         residual = (output - current).reshape(len(output), 1, -1)
         open_e = ~(np.abs(residual).max(axis=(1, 2)) < tolerance * (1 + np.abs(output).max(axis=(1, 2, 3))))
         if not open_e.any():

@@ -10,8 +10,8 @@ from ase_lmtocpa.lattice import kpoints
 from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
 
 # A k sum's error falls as exp(-L Im z / v), where L is the width of the mesh's supercell and v a band velocity.
-# This is L Im z, in sphere radii times Rydberg, for an error near 1e-6; it scales as 1/radius^2 with the bands.
-_CONVERGED_SPAN = 30.0
+# This is L Im z, in sphere radii times Rydberg, for errors below 1e-5 eV; it scales as 1/radius^2 with the bands.
+_CONVERGED_SPAN = 45.0
 
 
 @dataclass(frozen=True)

@@ -149,6 +149,10 @@ def primitive_cell(sites: Sites) -> Array:
     shifts = wrapped(cell, positions[1:] - positions[0])
     if len(cell) == 2:
         shifts = shifts[np.abs(shifts[:, 2]) < TOLERANCE]
+    probes = positions[:: 1 + len(positions) // 16]  # most shifts fail on a few sites already
+    found, offset = nearest(sites, (shifts[:, None] + probes).reshape(-1, 3))
+    fits = (sites.kind_i[found] == rarest) & (np.linalg.norm(offset, axis=1) < TOLERANCE)
+    shifts = shifts[fits.reshape(len(shifts), len(probes)).all(axis=1)]
     for shift in shifts[np.argsort(np.linalg.norm(shifts, axis=1))]:
         fraction = shift @ dual(cell)
         orders = [n for n in range(2, len(positions) + 1) if len(positions) % n == 0]

@@ -93,6 +93,8 @@ def madelung_matrix(sources: Sites, target_iv: Array, lmax: int) -> MadelungMatr
     sums = (crystal_sums if len(sources.cell) == 3 else plane_sums)(sources.cell, vector_nv[first], 2 * lmax)
     norm_L = 1 / np.sqrt(2 * degrees(lmax) + 1)
     block_nLL = 8 * np.pi * np.outer(norm_L, norm_L) * np.tensordot(sums, two_centre(lmax), 1)
+    if len(sources.cell) == 3:  # the background's curvature, which harmonics miss, acts between dipoles
+        block_nLL -= 8 * np.pi / (3 * sources.measure) * np.diag(degrees(lmax) == 1)
     return MadelungMatrix(block_nLL, index.reshape(len(target_iv), -1))
 
 

@@ -87,11 +87,15 @@ class Symmetry:
             d_iab = self.rotation_iab
             mean_oi = (self.orbit_i == np.arange(len(self.site_o))[:, None]) / self.count_o[:, None]
             matrix_eiab = mean_oi @ (d_iab.swapaxes(1, 2) @ matrix_eiab @ d_iab).reshape(energies, sites, -1)
-        flat = matrix_eiab.reshape(energies, -1, size**2)
+        return self.project(matrix_eiab.reshape(energies, -1, size, size))
+
+    def project(self, matrix_oab: Array) -> Array:
+        """The part of each orbit's matrix that has its site's symmetry."""
+        flat = matrix_oab.reshape(-1, len(self.site_o), matrix_oab.shape[-1] ** 2)
         result = np.empty_like(flat)
         for orbits, projector in self._projectors:
-            result[:, orbits] = (flat[:, orbits].reshape(-1, size**2) @ projector).reshape(energies, len(orbits), -1)
-        return result.reshape(energies, -1, size, size)
+            result[:, orbits] = (flat[:, orbits].reshape(-1, len(projector)) @ projector).reshape(len(flat), len(orbits), -1)
+        return result.reshape(matrix_oab.shape)
 
 
 def _operations(crystal: Sites, strain: float) -> tuple[Array, Array]:
@@ -119,12 +123,20 @@ def crystal_symmetry(crystal: Sites, lmax: int) -> Symmetry:
 
 
 def substrate_symmetry(crystal: Sites, stack_rotation_nvv: Array, lmax: int) -> Symmetry:
-    """The crystal's operations that act on k in the plane as one of the stack's does, up to time reversal."""
-    rotation_nvv, image_ni = _operations(crystal, np.inf)
+    """The crystal's operations that act on k in the plane as one of the stack's does, up to time reversal.
+
+    Under a lateral supercell the crystal's own cell need not share its symmetry. So the operations are those of the
+    primitive cell, each once for every copy of that cell.
+    """
+    primitive, class_i = cells.folded(crystal, cells.primitive_cell(crystal))
+    rotation_nvv, image_nc = _operations(primitive, np.inf)
     allowed = stack_rotation_nvv[:, :2, :2]
     difference = rotation_nvv[:, None, :2, :2] - np.concatenate([allowed, -allowed])
-    keep = np.abs(difference).max(axis=(2, 3)).min(axis=1) < 0.02
-    return Symmetry(rotation_nvv[keep], image_ni[keep], lmax)
+    keep_n = np.abs(difference).max(axis=(2, 3)).min(axis=1) < 0.02
+    member_cn = np.argsort(class_i, kind="stable").reshape(len(primitive), -1)
+    copies, copy_i = member_cn.shape[1], np.argsort(member_cn.ravel()) % member_cn.shape[1]
+    image_ni = np.vstack([member_cn[image_nc[keep_n][:, class_i], (copy_i + n) % copies] for n in range(copies)])
+    return Symmetry(np.tile(rotation_nvv[keep_n], (copies, 1, 1)), image_ni, lmax)
 
 
 def stack_symmetry(stack: Stack, lmax: int) -> Symmetry:

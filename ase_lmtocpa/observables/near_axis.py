@@ -16,15 +16,16 @@ from ase_lmtocpa.scf.state import State
 from ase_lmtocpa.scf.step import medium_at, scattering_at
 
 CPA_TOLERANCE = 1e-5
-_SMOOTH_SPAN = 6.2  # supercell width times broadening times radius^2: sampling ripples of about one per cent
-_WIDEST_SPAN = {2: 600.0, 3: 170.0}  # sphere radii, by dimension
+# By dimension: a mesh's supercell width, in sphere radii, times the broadening that leaves ripples of about 1 %.
+_SMOOTH_SPAN = {2: 0.9, 3: 1.6}
+_WIDEST_SPAN = {2: 600.0, 3: 170.0}
 _CHUNK_BYTES = 1e8
 
 
 def smooth_mesh(model: Model, width: float, share: float = 1.0) -> Mesh:
     """A k mesh that is fine enough for this broadening, or that `share` of its width."""
     zone = model.basis.zone
-    return zone.spanning(max(share * min(_SMOOTH_SPAN / (width * zone.radius**2), _WIDEST_SPAN[len(zone.cell)]), 16.0))
+    return zone.spanning(max(share * min(_SMOOTH_SPAN[len(zone.cell)] / width, _WIDEST_SPAN[len(zone.cell)]), 16.0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ase_lmtocpa.green.cpa import Alloy
 from ase_lmtocpa.green.equations import Equations, Layout
 from ase_lmtocpa.green.medium import Embedding, Medium, embed
 from ase_lmtocpa.green.sampling import Contour, Grid, Zone
-from ase_lmtocpa.lattice import principal_layers, radii, symmetry
+from ase_lmtocpa.lattice import cells, principal_layers, radii, symmetry
 from ase_lmtocpa.lattice.cells import Sites
 from ase_lmtocpa.lattice.kpoints import Mesh
 from ase_lmtocpa.lattice.layers import HalfCrystal
@@ -221,7 +221,7 @@ def as_crystal(substrate: Model) -> Model:
     """A substrate summed over a three-dimensional mesh: cheaper than decimation, but not its surface's exact partner."""
     basis, crystal = substrate.basis, substrate.sites
     settings = replace(basis.settings, mesh=0.7 * float(np.linalg.norm(basis.mesh.supercell, axis=1).mean()))
-    zone = Zone(crystal.cell, substrate.symmetry.point_group, basis.zone.radius)
+    zone = Zone(cells.primitive_cell(crystal), substrate.symmetry.point_group, basis.zone.radius)
     couplings = structure_constants(
         settings.theory.lmax, crystal, substrate.radius_i, basis.cutoff, np.arange(len(crystal))
     )

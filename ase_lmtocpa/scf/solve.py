@@ -29,7 +29,7 @@ from ase_lmtocpa.scf.model import (
 from ase_lmtocpa.scf.problem import Composition, Problem, Residuals
 from ase_lmtocpa.scf.start import Seed, first_inputs, seed_of
 from ase_lmtocpa.scf.state import State
-from ase_lmtocpa.sphere.linearisation import GHOST_GUARDS, band_bottom, has_ghost
+from ase_lmtocpa.sphere.linearisation import GHOST_GUARDS, band_bottom, ghost_top
 
 SYSTEM, SUBSTRATES = "system", ("substrate", "upper substrate")  # the names of the stages
 _CACHED_SUBSTRATES = 12
@@ -88,7 +88,7 @@ class _TooShallow(Exception):
 
 
 class _Ghost(Exception):
-    """A ghost band has entered the contour."""
+    """A ghost band reaches into the contour."""
 
 
 @dataclass
@@ -199,7 +199,7 @@ def _check_bands(state: State) -> None:
     band_depth, radius = state.fermi - band_bottom(model.spheres, state.waves), model.radius_i.min()
     if model.basis.contour.depth < band_depth + 0.7 / radius**2:
         raise _TooShallow(_contour_depth(band_depth, radius))
-    if not model.settings.frozen and has_ghost(model.spheres, state.waves, state.moments.about_waves_sqlp):
+    if ghost_top(model.spheres, state.waves) > state.fermi - 1.1 * model.basis.contour.depth:
         raise _Ghost
 
 

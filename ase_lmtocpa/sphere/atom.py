@@ -6,6 +6,7 @@ from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.errors import ConvergenceError
 from ase_lmtocpa.sphere import elements
 from ase_lmtocpa.sphere.batch import Spheres, Theory
+from ase_lmtocpa.sphere.linearisation import bounded_phases
 from ase_lmtocpa.sphere.mesh import RadialMesh
 
 _METALLIC_PHASES = (0.6, 0.33, 0.2, 0.12)  # typical centres of occupied s, p, free-electron d, and f states
@@ -40,6 +41,7 @@ def confined_atom(spheres: Spheres) -> tuple[Array, Array]:
     phase_l[0] += 0.1 * max(electrons_l[0] - 1, 0)
     phase_l[1] += 0.08 * max(electrons_l[1] - 1, 0)
     phase_l[2] += 0.21 * electrons_l[2] ** 0.5
+    phase_l = bounded_phases(spheres, phase_l)[0]
     potential_sqr, guess_sn, guess_sql = _thomas_fermi(spheres), None, None
     for _ in range(_CONFINED_STEPS):
         cores, waves = (

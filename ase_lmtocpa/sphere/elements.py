@@ -30,11 +30,14 @@ def _aufbau(electrons: int) -> dict[Shell, int]:
 
 @cache
 def core_shells(number: int) -> tuple[Shell, ...]:
-    """The preceding noble gas, a full 4f shell, and a full d shell from group 14 on, where it lies far below the s."""
+    """The preceding noble gas, a full 4f shell, and a full d shell from group 13 on.
+
+    There the d channel is needed for the tails of the sp bands: with the deep shell in it, indium swells by half.
+    """
     noble = max(z for z in _NOBLE_GASES if z < max(number, 1))
     shells = _aufbau(number)
     p_electrons = sum(count for shell, count in shells.items() if shell[1] == 1 and shell not in _aufbau(noble))
-    deep = [(n, l) for (n, l), count in shells.items() if (l == 3 and count == 14) or (l == 2 and p_electrons > 1)]
+    deep = [(n, l) for (n, l), count in shells.items() if (l == 3 and count == 14) or (l == 2 and p_electrons > 0)]
     return tuple(sorted({*_aufbau(noble), *deep}))
 
 
@@ -51,6 +54,6 @@ def metallic_occupations(number: int, lmax: int) -> list[float]:
     """Rough electrons per l in a metal. They only start the self-consistency."""
     electrons = valence_electrons(number)
     d_band = number > 18 and not any(l == 2 and n == core_shells(number)[-1][0] for n, l in core_shells(number))
-    free = min(0.7 * electrons, max(1.4, electrons - 9.9 + 0.3 * (electrons < 13))) if d_band else electrons
+    free = min(0.7 * electrons, max(1.4, electrons - 9.9)) if d_band else electrons
     s = min(0.5 * free, 1.8)
     return [s, free - s, electrons - free, 0.0][: lmax + 1]

@@ -12,12 +12,15 @@ from ase_lmtocpa.sphere.waves import PartialWaves
 
 GHOST_GUARDS = (1.0, 0.0, -0.5, -1.0)  # the limit on D - l above a core shell: at first, and while a ghost persists
 _HIGHEST_PHASE = 0.95
+# From Lu to W the 4f shell lies so close under the bands that an f wave feels it until D has fallen below 2.
+_SHALLOW_F_SHELL, _SHALLOW_F_GUARD = range(71, 75), 2.2
 
 
 def bounded_phases(spheres: Spheres, phase_sql: Array) -> Array:
     l = np.arange(phase_sql.shape[-1])
-    lowest_ql = 0.5 - np.arctan(l + np.where((spheres.nodes_ql > 0) & (l > 0), spheres.theory.ghost_guard, 3.0)) / np.pi
-    return phase_sql.clip(lowest_ql, _HIGHEST_PHASE)
+    guard_ql = np.where((spheres.nodes_ql > 0) & (l > 0), spheres.theory.ghost_guard, 3.0)
+    guard_ql -= _SHALLOW_F_GUARD * np.outer(np.isin(spheres.number_q, _SHALLOW_F_SHELL), l == 3)
+    return phase_sql.clip(0.5 - np.arctan(l + guard_ql) / np.pi, _HIGHEST_PHASE)
 
 
 def centred_phases(spheres: Spheres, waves: PartialWaves, moment_sqlp: Array) -> Array:
@@ -31,8 +34,12 @@ def band_bottom(spheres: Spheres, waves: PartialWaves) -> float:
     return float(waves.band_bottoms()[:, spheres.has_band_ql].min(initial=np.inf))
 
 
-def has_ghost(spheres: Spheres, waves: PartialWaves, moment_sqlp: Array) -> bool:
-    """Whether the electrons of some l, above a core shell, lie on average below the bottom of every true band."""
-    electrons_sql, first_sql = moment_sqlp[..., 0], moment_sqlp[..., 1]
-    below_sql = first_sql + (waves.energy_sql - band_bottom(spheres, waves)) * electrons_sql < -0.01
-    return bool((below_sql & (spheres.nodes_ql > 0) & ~spheres.has_band_ql).any())
+def ghost_top(spheres: Spheres, waves: PartialWaves) -> float:
+    """The highest energy that a ghost band can reach.
+
+    That is where a linearised wave, followed downward, vanishes at the boundary and so loses the node that keeps it
+    apart from the core shell.
+    """
+    value_sql, rate_sql, _ = np.moveaxis(waves.value_sqlp, -1, 0)
+    haunted_sql = (rate_sql > 0) & (spheres.nodes_ql > 0) & ~spheres.has_band_ql
+    return float((waves.energy_sql[haunted_sql] - value_sql[haunted_sql] / rate_sql[haunted_sql]).max(initial=-np.inf))

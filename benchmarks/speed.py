@@ -1,0 +1,228 @@
+"""Speed and memory, in ticks: the CPU time that numpy.linalg.inv takes for 250,000 complex 9 x 9 matrices.
+
+Usage: python benchmarks/speed.py [part of a benchmark's name ...]
+
+Every time is the best of a few runs, each next to a tick of its own. Compiled code is cached, and no result is reused.
+"""
+
+# ruff: noqa: E402 (the thread count must be set before NumPy is imported)
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from ase.build import bulk, fcc100, fcc111
+
+from ase_lmtocpa import LMTOCPA, set_occupancy, thermodynamics
+from ase_lmtocpa.kernels import lanes
+from ase_lmtocpa.kernels.program import Operation
+from ase_lmtocpa.scf.solve import clear_caches, solve
+from ase_lmtocpa.system import describe
+
+PAPER = dict(xc="VWN", neighbor_shells=1, multipoles=1, screening=0, contour_points=14, buffer_layers=0, vacuum_layers=2)
+MATRICES = np.random.default_rng(0).normal(size=(2500, 9, 9, 2)).view(complex)[..., 0] + 5j * np.eye(9)
+
+
+def seconds(work, clock=time.process_time):
+    started = clock()
+    work()
+    return clock() - started
+
+
+def ticks(prepare, repeats=3, clock=time.process_time):
+    """`prepare()` returns the work to be timed."""
+    times, units = [], []
+    for _ in range(repeats):
+        clear_caches()
+        times.append(seconds(prepare(), clock))
+        units.append(5 * seconds(lambda: [np.linalg.inv(MATRICES) for _ in range(20)]))
+    return min(times) / min(units)
+
+
+def overlayer(layers=3, **keywords):
+    slab = fcc100("Cu", (1, 1, layers), a=3.61)
+    set_occupancy(slab, "Fe50Co50", layer=1)
+    slab.calc = LMTOCPA(**keywords)
+    return slab
+
+
+def alloy(atoms, composition, **keywords):
+    set_occupancy(atoms, composition)
+    atoms.calc = LMTOCPA(**keywords)
+    return atoms
+
+
+def case(name, **more):
+    if name == "D":
+        return alloy(bulk("Fe", a=2.86), "Fe50Co50", **PAPER | {"neighbor_shells": 2, "kpts": (16, 16, 16)})
+    layers, changes = {"A": (3, {}), "B": (4, {"neighbor_shells": 2}), "C": (7, {"vacuum_layers": 3, "kpts": (48, 48)})}[name]
+    return overlayer(layers, **PAPER | {"kpts": (24, 24)} | changes | more)
+
+
+def converged(atoms):
+    atoms.get_potential_energy()
+    return atoms
+
+
+def timed_case(name):
+    return f"{ticks(lambda: case(name).get_potential_energy):.2f} ticks, {converged(case(name)).calc.get_number_of_iterations()} steps"
+
+
+def inversion():
+    blocks = lanes.pack(MATRICES[:, None]).ravel()
+    packed = ticks(lambda: lambda: [lanes.invert_packed((0,) * 9, blocks) for _ in range(100)], 5)
+    plain = ticks(lambda: lambda: [lanes.inverse(MATRICES) for _ in range(100)], 5)
+    return f"{1 / packed:.0f} times NumPy's speed; {1 / plain:.0f} with packing"
+
+
+def sweep_rate():
+    scattering = converged(case("C")).calc._solution()[1].state.scattering
+    medium, square = scattering.medium, np.tile(MATRICES.reshape(450, 450), (3, 3))
+    products = np.isin(medium.equations.program.code[:, 0], [Operation.MULTIPLY, Operation.INVERT]).sum()
+    work = 2 * sum(len(z) * len(points) for z, points in medium.grid) * products * 9**3
+    ours = work / min(seconds(lambda: medium.onsite(scattering.coherent_szoab)) for _ in range(5))
+    return f"{ours / (len(square) ** 3 / min(seconds(lambda: square @ square) for _ in range(3))):.0%} of zgemm's rate"
+
+
+def two_threads():
+    one, two = (ticks(lambda n=n: case("C", threads=n).get_potential_energy, 4, time.perf_counter) for n in (1, 2))
+    return f"{one / two:.2f} times as fast"
+
+
+def time_per_step(atoms):
+    times = []
+    solve(describe(atoms, atoms.calc.parameters).problem, observe=lambda *_: times.append(time.process_time()))
+    return np.median(np.diff(times[-8:]))
+
+
+def in_subprocess(script, **environment):
+    """The CPU seconds and the last line of output."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = [sys.executable, "-c", script]
+    output = subprocess.run(command, env=os.environ | environment, cwd=os.path.dirname(__file__) or ".", capture_output=True, text=True, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output.stdout.strip()
+
+
+def peak_memory(expression):
+    script = f"from speed import *; {expression}; print([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+    return f"{int(in_subprocess(script)[1]) / 2**20:.2f} GB"
+
+
+def thick(layers):
+    return overlayer(layers, **PAPER, kpts=(24, 24))
+
+
+def many_layers():
+    ratio = min(time_per_step(thick(100)) for _ in range(2)) / min(time_per_step(thick(10)) for _ in range(2))
+    return f"{ratio:.1f} times the time per step; {peak_memory('converged(thick(100))')}"
+
+
+def warm_start(make, composition, layer):
+    def prepare():
+        atoms = converged(make())
+        set_occupancy(atoms, composition, layer=layer)
+        return atoms.get_potential_energy
+
+    return f"{ticks(prepare) / ticks(lambda: make().get_potential_energy):.2f} of the cold time"
+
+
+def process_ticks(script, repeats=3, **environment):
+    tick = min(5 * seconds(lambda: [np.linalg.inv(MATRICES) for _ in range(20)]) for _ in range(3))
+    return min(in_subprocess(script, **environment)[0] for _ in range(repeats)) / tick
+
+
+def start_up():
+    tiny = "from ase import Atoms; Atoms('Li', cell=[[-1.7, 1.7, 1.7], [1.7, -1.7, 1.7], [1.7, 1.7, -1.7]], pbc=True, "
+    tiny += "calculator=LMTOCPA(kpts=(2, 2, 2))).get_potential_energy()"
+    return f"{process_ticks('from ase_lmtocpa import LMTOCPA; ' + tiny):.1f} ticks"
+
+
+def first_run():
+    with tempfile.TemporaryDirectory() as cache:
+        return f"{process_ticks('from speed import *; converged(overlayer())', 1, NUMBA_CACHE_DIR=cache):.0f} ticks"
+
+
+def dos(calc):
+    return calc.get_layer_dos(np.linspace(-8, 4, 300))
+
+
+def spectral_map(calc):
+    return calc.get_spectral_function(calc.atoms.cell.bandpath("GXMG", npoints=200, pbc=[1, 1, 0]), np.linspace(-8, 4, 300))
+
+
+def after_scf(make, work, repeats=2):
+    def prepare():
+        calc = converged(make()).calc
+        return lambda: work(calc)
+
+    return f"{ticks(prepare, repeats):.1f} ticks"
+
+
+def spectrum(work):
+    memory = peak_memory(f"{work.__name__}(converged(case('A')).calc)")
+    return f"{after_scf(lambda: case('A'), work)}; {memory}"
+
+
+def drchal():
+    return alloy(fcc100("Pd", (1, 1, 4), a=3.85), "Pd50Rh50", **PAPER, potentials="bulk", vacuum="hard-wall", kpts=(20, 20))
+
+
+def profile():
+    slab = alloy(fcc111("Ag", (1, 1, 4), a=4.0), "Ag50Pd50")
+    return f"{ticks(lambda: lambda: thermodynamics.segregation_profile(slab, 800), 1):.0f} ticks"
+
+
+def growth(values, make):
+    times = [time_per_step(make(value)) for value in values]
+    return ", ".join(f"{value}: {time / times[0]:.1f}" for value, time in zip(values, times))
+
+
+def supercell(sites):
+    slab = overlayer(**PAPER, kpts=(12, 12)).repeat({1: (1, 1, 1), 2: (2, 1, 1), 4: (2, 2, 1), 9: (3, 3, 1)}[sites])
+    set_occupancy(slab, "Fe60Co40", where=[2])
+    slab.calc = LMTOCPA(**PAPER, kpts=(8, 8))
+    return slab
+
+
+def components(count):
+    return alloy(fcc100("Ag", (1, 1, 4), a=4.0), "".join(["Ag", "Pd", "Au", "Pt", "Rh"][:count]), **PAPER, kpts=(24, 24))
+
+
+BENCHMARKS = {  # the target, and the measurement
+    "case A": ("0.95 ticks, 20 steps; IES takes 4.7", lambda: timed_case("A")),
+    "case B": ("2.4 ticks; IES takes 12", lambda: timed_case("B")),
+    "case C": ("5 ticks; IES takes 33", lambda: timed_case("C")),
+    "case D": ("0.25 ticks; BES takes 0.55", lambda: timed_case("D")),
+    "README example": ("4 ticks", lambda: f"{ticks(lambda: overlayer().get_potential_energy):.1f} ticks"),
+    "9 x 9 inversion": ("12 times", inversion),
+    "layer sweep of case C": ("40 %", sweep_rate),
+    "case C on two threads": ("1.6 times", two_threads),
+    "100 layers against 10": ("12 times; 1 GB", many_layers),
+    "warm start, overlayer 10 % away": ("0.5", lambda: warm_start(lambda: case("A"), "Fe60Co40", 1)),
+    "warm start, whole alloy 10 % away": ("0.5", lambda: warm_start(lambda: components(2), "Ag60Pd40", None)),
+    "import, kernels and a tiny run": ("2.5 ticks", start_up),
+    "first run ever": ("40 ticks", first_run),
+    "DOS of case A, 300 energies": ("5 ticks; 1 GB", lambda: spectrum(dos)),
+    "spectral map of case A, 200 x 300": ("5 ticks; 1 GB", lambda: spectrum(spectral_map)),
+    "Drchal's interactions": ("5 ticks", lambda: after_scf(drchal, lambda calc: calc.get_interactions(4, True))),
+    "Ag50Pd50(111) profile": ("60 ticks", profile),
+    "default DOS of the README example": ("", lambda: after_scf(overlayer, lambda calc: calc.get_layer_dos(), 1)),
+    "time per step by layers": ("", lambda: growth([10, 30, 100], thick)),
+    "time per step by sites per layer": ("", lambda: growth([1, 2, 4, 9], supercell)),
+    "time per step by k points per side": ("", lambda: growth([24, 48, 96], lambda n: case("A", kpts=(n, n)))),
+    "time per step by components": ("", lambda: growth([1, 2, 5], components)),
+}
+
+if __name__ == "__main__":
+    converged(case("A"))  # loads the kernels
+    print("| benchmark | target | measured |\n|---|---|---|")
+    for name, (target, measure) in BENCHMARKS.items():
+        if any(part in name for part in sys.argv[1:] or [""]):
+            print(f"| {name} | {target} | {measure()} |", flush=True)
