@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -15,6 +14,7 @@ from ase.outputs import all_outputs
 from ase.units import Bohr, Rydberg
 
 from ase_lmtocpa import parameters, report, storage
+from ase_lmtocpa.checkpoint import Checkpoint
 from ase_lmtocpa.errors import ConvergenceError, InputError
 from ase_lmtocpa.kernels import threads
 from ase_lmtocpa.observables.reservoirs import excess_energy
@@ -24,7 +24,7 @@ from ase_lmtocpa.progress import progress_bar
 from ase_lmtocpa.results import Results, results_of
 from ase_lmtocpa.scf.driver import Step
 from ase_lmtocpa.scf.solve import NotConverged, Solution, reservoirs_of, solve
-from ase_lmtocpa.scf.start import Seed, seed_of
+from ase_lmtocpa.scf.start import Seed
 from ase_lmtocpa.system import System, describe
 
 if TYPE_CHECKING:
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from ase_lmtocpa.spectra import SpectralFunction
 
 _STANDARD = ["energy", "free_energy", "energies", "magmom", "magmoms", "charges", "fermi_level"]
-_CHECKPOINT_SHARE = 0.1  # of the run's time, at most, goes into writing checkpoints
 
 
 class LMTOCPA(Calculator):
@@ -136,7 +135,7 @@ class LMTOCPA(Calculator):
 
     def _converge(self, atoms: Atoms) -> None:
         system, log = describe(atoms, self.parameters), report.Log(self.parameters["txt"])
-        checkpoint = _Checkpoint(self.parameters["checkpoint"], atoms, self._stored_keywords())
+        checkpoint = Checkpoint(self.parameters["checkpoint"], atoms, self._stored_keywords())
         log.header(system, self._stored_keywords())
         with progress_bar("Self-consistency") as bar:
 
@@ -328,7 +327,8 @@ class LMTOCPA(Calculator):
         return {name: value for name, value in self.todict().items() if name not in ("txt", "threads", "checkpoint")}
 
     def _saved(self) -> storage.Saved:
-        return storage.Saved(self._snapshot, self._stored_keywords(), self._results, self._extras.get("surface_energy"), self._seeds
+        return storage.Saved(
+            self._snapshot, self._stored_keywords(), self._results, self._extras.get("surface_energy"), self._seeds
         )
 
     def write(self, path: storage.PathLike) -> None:
@@ -360,24 +360,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Atoms):
         return atoms_to_dict(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-class _Checkpoint:
-    """Saves the potentials during the self-consistency. `seeds` are those that the file already holds."""
-
-    def __init__(self, path: storage.PathLike | None, atoms: Atoms, keywords: dict[str, Any]) -> None:
-        self.path, self.seeds, self._due = path, dict[str, Seed](), 0.0
-        self._saved = storage.Saved(atoms, keywords, None, None, {})
-        if path is not None and os.path.exists(path):
-            earlier = storage.load(path)  # refuses to go on, rather than overwrite some other kind of file
-            same = atoms_to_dict(earlier.atoms) == atoms_to_dict(atoms)
-            self.seeds = {stage: replace(seed, exact=same) for stage, seed in earlier.seeds.items()}
-            self._saved.seeds.update(earlier.seeds)
-
-    def step(self, stage: str, step: Step) -> None:
-        if self.path is None:
-            return
-        self._saved.seeds[stage], started = seed_of(step.state), time.perf_counter()
-        if started >= self._due:
-            storage.save(self.path, self._saved)
-            self._due = started + (time.perf_counter() - started) / _CHECKPOINT_SHARE

@@ -87,7 +87,7 @@ def _column_fields(near: Neighbourhood, parts: list[State], fields: list[Array],
 
 
 def _from_bulk(field_nxE: Array, held_nx: Array, period: int) -> Array:
-    """Total-energy slopes hold the atoms' own huge energies. Take out the chemical potentials that fit the bulk best."""
+    """Total-energy slopes hold the atoms' own huge energies. Take out the chemical potentials that fit the bulk."""
     projector_nxx = held_nx[:, :, None] * (
         np.eye(held_nx.shape[1]) - held_nx[:, None] / held_nx.sum(axis=1).clip(1)[:, None, None]
     )
@@ -111,7 +111,7 @@ def interactions(
     model = near.state.model
     labels = sorted({component.label for component in model.component_q if component.symbol in species})
     share_ixy = gpm.element_shares(model, species, labels)
-    held_ix = share_ixy.any(axis=2)
+    held_ix = share_ixy.sum(axis=2) > 0
     active_i = held_ix.sum(axis=1) > 1
     fraction_ix = np.einsum("ixy,iy->ix", share_ixy > 0, table_by_site(model, labels, model.alloy.fraction_q))
     pair_nkx = near.column.clusters(active_i[near.site_n], 2, near.radius)
@@ -164,7 +164,7 @@ def exchange(system: System, state: State, shells: int) -> Exchange:
     model = near.state.model
     labels = list(dict.fromkeys(component.label for component in model.component_q if component.number))
     held_ix = table_by_site(model, labels, np.ones(len(model.spheres))) > 0
-    active_i = held_ix.any(axis=1)
+    active_i = held_ix.sum(axis=1) > 0
     pair_nkx = near.column.clusters(active_i[near.site_n], 2, near.radius)
     lattice = _lattice(near, limit_n, labels, held_ix, table_by_site(model, labels, model.alloy.fraction_q))
     return Exchange(lattice, Terms(pair_nkx, exchange_terms(near, labels, active_i, pair_nkx)[..., None] * Rydberg))

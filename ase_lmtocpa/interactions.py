@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from ase.units import kB
@@ -20,7 +20,8 @@ FORMAT, VERSION = "ase_lmtocpa interactions", 1
 Species = Sequence[str] | None
 
 
-class Cluster(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cluster:
     """One of the symmetry-distinct clusters. `vectors` lead from its first site to the others, in Å.
 
     `count` is how many of them each cell holds. In a bulk crystal, `layers` is empty.
@@ -53,7 +54,7 @@ def _distinct(lattice: ClusterLattice, point_nkx: Array, value_n: Array) -> list
 def _table(title: str, clusters: list[Cluster]) -> list[str]:
     lines = ["", title, f"{'layers':<9}{'shells':<8}{'count':>6}{'meV':>11}   vectors/Å"]
     for cluster in clusters:
-        layers, shells = ("-".join(map(str, numbers)) for numbers in cluster[:2])
+        layers, shells = ("-".join(map(str, numbers)) for numbers in (cluster.layers, cluster.shells))
         vectors = "  ".join("({:.2f}, {:.2f}, {:.2f})".format(*vector) for vector in cluster.vectors.round(2) + 0.0)
         lines.append(f"{layers or 'bulk':<9}{shells:<8}{cluster.count:>6}{1e3 * cluster.value:>11.3f}   {vectors}")
     return lines if clusters else []
@@ -160,7 +161,7 @@ class Interactions:
 
     def _mixed_layers(self, species: Species) -> list[Layer]:
         """The stored layers that hold both species."""
-        column, both_n = self._lattice.column, self._lattice.held_nx[:, self._two(species)].all(axis=1)
+        column, both_n = self._lattice.column, self._lattice.held_nx[:, self._two(species)].min(axis=1)
         layers = [] if column.is_bulk else np.unique(column.layer_n[both_n & (column.layer_n > 0)]).tolist()
         return layers + ["bulk"] * bool(column.period and both_n[-column.period :].any())
 
@@ -256,7 +257,7 @@ def _from_json(content: dict[str, Any]) -> Interactions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Exchange:
-    """The Heisenberg model H = -sum J e . e', in which each pair counts twice, so a positive J favours parallel moments.
+    """The Heisenberg model H = -sum J e . e', in which each pair counts twice. A positive J favours parallel moments.
 
     Layers and shells are those of `Interactions`. `species=(A, B)` names the component on each site; by default J is
     averaged over the concentrations.

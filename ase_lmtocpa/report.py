@@ -50,7 +50,8 @@ def layer_table(results: Results) -> str:
         name = "vacuum" if layer.composition == {"X": 1.0} else format_composition(layer.composition)
         potential = "-" if layer.potential is None else f"{layer.potential:z.3f}"
         lines.append(
-            f"{layer.number:5d}  {name:<{width}} {layer.height:z7.3f} {layer.charge:z10.4f} {layer.moment:z11.3f} {potential:>14}"
+            f"{layer.number:5d}  {name:<{width}} {layer.height:z7.3f} "
+            f"{layer.charge:z10.4f} {layer.moment:z11.3f} {potential:>14}"
         )
     return "\n".join(lines)
 
@@ -82,7 +83,8 @@ class Log:
     """Writes to standard output for "-", to a stream, or to the end of a file; None is silent."""
 
     def __init__(self, target: Any) -> None:
-        self._target, self._started = sys.stdout if target == "-" else target, time.perf_counter()
+        self._target: Any = sys.stdout if target == "-" else target
+        self._started = time.perf_counter()
 
     def write(self, *lines: str) -> None:
         if hasattr(self._target, "write"):

@@ -1,6 +1,6 @@
 """Densities of states and spectral functions in the user's terms: by layer, in eV and Å."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +14,13 @@ from ase_lmtocpa import limits
 from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.lattice import cells
-from ase_lmtocpa.lattice.harmonics import degrees
 from ase_lmtocpa.lattice.kpoints import Mesh
 from ase_lmtocpa.observables import spectra
 from ase_lmtocpa.parameters import Parameters, checked_kpts, is_number, mesh_of, whole_number
-from ase_lmtocpa.sphere.linearisation import band_bottom
+from ase_lmtocpa.scf.model import Model
 from ase_lmtocpa.scf.state import State
 from ase_lmtocpa.scf.variations import extended
+from ase_lmtocpa.sphere.linearisation import band_bottom
 from ase_lmtocpa.system import System
 
 DOS_WIDTH, SPECTRAL_WIDTH = 0.15, 0.08  # eV
@@ -37,7 +37,7 @@ class SpectralFunction:
 
     `weights[spin, layer, k, energy]` is in states/eV/atom; without spin polarisation its one spin holds both.
     `energies` are in eV from the Fermi level, `kpts` are Cartesian, in 1/Å, and `layers` names the layers.
-    `path` is the ASE band path, if there is one; `zone` holds the corners of the Brillouin zone, for a map of it.
+    `path` is the ASE band path, if there is one; `zone` holds the outline of the Brillouin zone, for a map of it.
     """
 
     weights: Array
@@ -85,7 +85,7 @@ def checked_energies(energies: Any, parameters: Parameters) -> Array:
 def _layer_groups(system: System, state: State, layers: int | None) -> tuple[State, list[tuple[dict[str, str], Array]]]:
     stack = state.model.stack
     if stack is None:
-        return state, [({"layer": "bulk"}, np.flatnonzero(state.model.sites.kind_i != cells.EMPTY))]
+        return state, [({"layer": "bulk"}, np.arange(len(state.model.sites)))]
     given = int(stack.layer_i[stack.given_i].max())
     count = given if layers is None else whole_number("layers", layers, 1, given if system.geometry == "film" else 999)
     state = extended(state, count - stack.layer_i.max())
@@ -109,7 +109,7 @@ def _request(
     limits.check("kpts", mesh.size(zone.cell) if mesh else 0, parameters)
     state, groups = _layer_groups(system, state, layers)
     bulks = [
-        [({"layer": name}, np.flatnonzero(part.model.sites.kind_i != cells.EMPTY))]
+        [({"layer": name}, np.arange(len(part.model.sites)))]
         for name, part in zip(("bulk", "upper bulk"), spectra.parts_of(state)[1:])
     ]
     return _Request(state, energy_E, width, mesh, [groups, *bulks])
@@ -125,6 +125,31 @@ def _atom_groups(system: System, request: _Request, indices: Sequence[int]) -> l
     return [({"layer": name, "index": str(index)}, site_of_atom[[index]]) for name, index in zip(names, chosen)]
 
 
+def _with_spins(value_s: Array, spins: int) -> Array:
+    """A non-magnetic substrate under a magnetic surface gives each spin half."""
+    return np.repeat(value_s, spins // len(value_s), axis=0) * len(value_s) / spins
+
+
+def _group_dos(model: Model, group_n: Array, dos_by_site: dict[int, Array], weighted: bool) -> dict[str, Array]:
+    """Each component's DOS `[s, a, E]`: its share of the group's, or else its mean over the sites that hold it."""
+    found: dict[str, list[Array]] = {}
+    for site in group_n.tolist():
+        for q, dos_saE in zip(model.spheres_of(site), dos_by_site[site].swapaxes(0, 1)):
+            component = model.component_q[q]
+            found.setdefault(component.label, []).append(dos_saE * (component.fraction if weighted else 1.0))
+    return {label: np.sum(each, axis=0) / len(group_n if weighted else each) for label, each in found.items()}
+
+
+def _entries(info: dict[str, str], dos_saE: Array, by_m: bool) -> Iterator[tuple[dict[str, str], Array]]:
+    for spin, dos_aE in zip(("up", "down") if len(dos_saE) == 2 else ("both",), dos_saE):
+        for l, letter in enumerate("spdf"[: round(len(dos_aE) ** 0.5)]):
+            names, orbitals = info | {"spin": spin, "l": letter}, slice(l * l, (l + 1) ** 2)
+            if by_m:
+                yield from ((names | {"m": m}, dos_E) for m, dos_E in zip(_ORBITALS[orbitals], dos_aE[orbitals]))
+            else:
+                yield names, dos_aE[orbitals].sum(axis=0)
+
+
 def layer_dos(
     system: System, state: State, parameters: Parameters, energies: Any, width: float | None, kpts: Any,
     layers: int | None, indices: Sequence[int] | None, weighted: bool, by_m: bool,
@@ -134,31 +159,19 @@ def layer_dos(
         request.groups[0] = _atom_groups(system, request, indices)
     sites, spins = request.sites, request.state.model.spins
     dos = spectra.component_dos(request.state, request.energy_E / Rydberg, request.width / Rydberg, request.mesh, sites)
-    entries: dict[tuple[tuple[str, str], ...], Array] = {}
-    for part, groups, site_n, dos_n in zip(spectra.parts_of(request.state), request.groups, sites, dos):
-        l_a = degrees(part.model.settings.theory.lmax)
-        for info, group_n in groups:
-            found: dict[str, list[Array]] = {}
-            for site in group_n:
-                for q, dos_saE in zip(part.model.spheres_of(site), dos_n[np.searchsorted(site_n, site)].swapaxes(0, 1)):
-                    component = part.model.component_q[q]
-                    found.setdefault(component.label, []).append(dos_saE * (component.fraction if weighted else 1.0))
-            for label, curves in found.items():
-                mean_saE = sum(curves) / (len(group_n) if weighted else len(curves)) / Rydberg
-                for s, a in np.ndindex(spins, len(l_a)):
-                    spin = ("up", "down")[s] if spins == 2 else "both"
-                    names = (
-                        info
-                        | {"symbol": label, "spin": spin, "l": "spdf"[l_a[a]]}
-                        | ({"m": _ORBITALS[a]} if by_m else {})
-                    )
-                    key = tuple(names.items())
-                    entries[key] = entries.get(key, 0.0) + mean_saE[s % len(mean_saE), a] * len(mean_saE) / spins  # type: ignore[index,arg-type]
-    return GridDOSCollection.from_data(request.energy_E, list(entries.values()), [dict(key) for key in entries])  # type: ignore[arg-type]
+    entries = [
+        entry
+        for part, groups, site_n, dos_n in zip(spectra.parts_of(request.state), request.groups, sites, dos)
+        for info, group_n in groups
+        for label, dos_saE in _group_dos(part.model, group_n, dict(zip(site_n.tolist(), dos_n)), weighted).items()
+        for entry in _entries(info | {"symbol": label}, _with_spins(dos_saE, spins) / Rydberg, by_m)
+    ]
+    infos, curves = zip(*entries)
+    return GridDOSCollection.from_data(request.energy_E, curves, infos)
 
 
 def _zone_map(cell: Array) -> tuple[Array, Array]:
-    """A square of k points around the zone's section at k_z = 0, and the corners of that section."""
+    """A square of k points around the zone's section at k_z = 0, and the outline of that section."""
     g_nv = cells.lattice_vectors(
         cells.reduced(2 * np.pi * cells.dual(cell).T), 8 * np.pi / np.linalg.norm(cell, axis=1).min()
     )
@@ -172,7 +185,7 @@ def _zone_map(cell: Array) -> tuple[Array, Array]:
 
 def _named_path(cell: Array, name: str) -> BandPath:
     full = Cell(np.vstack([cell * Bohr, np.zeros((3 - len(cell), 3))]))
-    pbc = np.arange(3) < len(cell)
+    pbc = [True, True, len(cell) == 3]
     try:
         path = full.bandpath(name, npoints=_PATH_POINTS, pbc=pbc, eps=2e-3)
         return path if len(set(name)) > 1 else full.bandpath(name[0], npoints=0, pbc=pbc, eps=2e-3)
@@ -222,9 +235,6 @@ def spectral_function(
     weights, names = [], []
     for groups, site_n, weight_snkE in zip(request.groups, sites, parts):
         for info, group_n in groups:
-            mean_skE = (
-                weight_snkE[:, np.searchsorted(site_n, group_n)].mean(axis=1) * len(weight_snkE) / spins / Rydberg
-            )
-            weights.append(np.broadcast_to(mean_skE, (spins, *mean_skE.shape[1:])))
+            weights.append(_with_spins(weight_snkE[:, np.searchsorted(site_n, group_n)].mean(axis=1), spins) / Rydberg)
             names.append(info["layer"])
     return SpectralFunction(np.stack(weights, axis=1), request.energy_E, k_kv / Bohr, names, band_path, outline)

@@ -1,4 +1,4 @@
-"""The file of a saved calculation: a zip of `header.json` and NumPy arrays, with no pickle. docs/files.md describes it."""
+"""The file of a saved calculation: a zip of `header.json` and NumPy arrays, with no pickle (docs/files.md)."""
 
 import io
 import json
@@ -58,7 +58,8 @@ def check_version(header: Any, path: PathLike, name: str, newest: int) -> None:
         raise InputError(f"{path} is not a file of the format {name!r}")
     if header["version"] > newest:
         raise InputError(
-            f"{path} has version {header['version']} of its format, and this release reads up to {newest}: upgrade ase_lmtocpa"
+            f"{path} has version {header['version']} of its format, "
+            f"and this release reads up to {newest}: upgrade ase_lmtocpa"
         )
 
 

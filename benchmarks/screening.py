@@ -31,7 +31,9 @@ def main():
     print("| alloy | α | Δq, supercell | Δq, CPA with this α | Δq, CPA with α = 0 |\n|---|---|---|---|---|")
     for first, second, lattice, a in ALLOYS:
         atoms, spin = quasirandom(first, second, lattice, a)
-        atoms.calc = LMTOCPA(spinpol=False, kpts=(4, 4, 4 if lattice == "fcc" else 2), contour_points=8, convergence=1e-3)
+        atoms.calc = LMTOCPA(
+            spinpol=False, kpts=(4, 4, 4 if lattice == "fcc" else 2), contour_points=8, convergence=1e-3
+        )
         system, solution = atoms.calc._solution()
         state = solution.state
         orbit = state.model.symmetry.orbit_i[system.site_of_atom]
@@ -43,7 +45,10 @@ def main():
             electrons = LMTOCPA(atoms=alloy, spinpol=False, screening=screening).get_component_electrons()[0]
             valence = dict(zip((c.label for c in state.model.component_q), state.model.spheres.valence_q))
             transfers.append(2 * (electrons[first] - valence[first]))
-        print(f"| {lattice} {first}50{second}50 | {alpha:.2f} | {charge:.3f} | {transfers[0]:.3f} | {transfers[1]:.3f} |", flush=True)
+        print(
+            f"| {lattice} {first}50{second}50 | {alpha:.2f} | {charge:.3f} | {transfers[0]:.3f} | {transfers[1]:.3f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -25,7 +25,9 @@ from ase_lmtocpa.kernels.program import Operation
 from ase_lmtocpa.scf.solve import clear_caches, solve
 from ase_lmtocpa.system import describe
 
-PAPER = dict(xc="VWN", neighbor_shells=1, multipoles=1, screening=0, contour_points=14, buffer_layers=0, vacuum_layers=2)
+PAPER = dict(
+    xc="VWN", neighbor_shells=1, multipoles=1, screening=0, contour_points=14, buffer_layers=0, vacuum_layers=2
+)
 MATRICES = np.random.default_rng(0).normal(size=(2500, 9, 9, 2)).view(complex)[..., 0] + 5j * np.eye(9)
 
 
@@ -61,7 +63,11 @@ def alloy(atoms, composition, **keywords):
 def case(name, **more):
     if name == "D":
         return alloy(bulk("Fe", a=2.86), "Fe50Co50", **PAPER | {"neighbor_shells": 2, "kpts": (16, 16, 16)})
-    layers, changes = {"A": (3, {}), "B": (4, {"neighbor_shells": 2}), "C": (7, {"vacuum_layers": 3, "kpts": (48, 48)})}[name]
+    layers, changes = {
+        "A": (3, {}),
+        "B": (4, {"neighbor_shells": 2}),
+        "C": (7, {"vacuum_layers": 3, "kpts": (48, 48)}),
+    }[name]
     return overlayer(layers, **PAPER | {"kpts": (24, 24)} | changes | more)
 
 
@@ -71,7 +77,8 @@ def converged(atoms):
 
 
 def timed_case(name):
-    return f"{ticks(lambda: case(name).get_potential_energy):.2f} ticks, {converged(case(name)).calc.get_number_of_iterations()} steps"
+    steps = converged(case(name)).calc.get_number_of_iterations()
+    return f"{ticks(lambda: case(name).get_potential_energy):.2f} ticks, {steps} steps"
 
 
 def inversion():
@@ -105,13 +112,20 @@ def in_subprocess(script, **environment):
     """The CPU seconds and the last line of output."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     command = [sys.executable, "-c", script]
-    output = subprocess.run(command, env=os.environ | environment, cwd=os.path.dirname(__file__) or ".", capture_output=True, text=True, check=True)
+    output = subprocess.run(
+        command,
+        env=os.environ | environment,
+        cwd=os.path.dirname(__file__) or ".",
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output.stdout.strip()
 
 
 def peak_memory(expression):
-    script = f"from speed import *; {expression}; print([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+    script = f"from speed import *; {expression}; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     return f"{int(in_subprocess(script)[1]) / 2**20:.2f} GB"
 
 
@@ -154,7 +168,9 @@ def dos(calc):
 
 
 def spectral_map(calc):
-    return calc.get_spectral_function(calc.atoms.cell.bandpath("GXMG", npoints=200, pbc=[1, 1, 0]), np.linspace(-8, 4, 300))
+    return calc.get_spectral_function(
+        calc.atoms.cell.bandpath("GXMG", npoints=200, pbc=[1, 1, 0]), np.linspace(-8, 4, 300)
+    )
 
 
 def after_scf(make, work, repeats=2):
@@ -171,7 +187,9 @@ def spectrum(work):
 
 
 def drchal():
-    return alloy(fcc100("Pd", (1, 1, 4), a=3.85), "Pd50Rh50", **PAPER, potentials="bulk", vacuum="hard-wall", kpts=(20, 20))
+    return alloy(
+        fcc100("Pd", (1, 1, 4), a=3.85), "Pd50Rh50", **PAPER, potentials="bulk", vacuum="hard-wall", kpts=(20, 20)
+    )
 
 
 def profile():
@@ -192,7 +210,9 @@ def supercell(sites):
 
 
 def components(count):
-    return alloy(fcc100("Ag", (1, 1, 4), a=4.0), "".join(["Ag", "Pd", "Au", "Pt", "Rh"][:count]), **PAPER, kpts=(24, 24))
+    return alloy(
+        fcc100("Ag", (1, 1, 4), a=4.0), "".join(["Ag", "Pd", "Au", "Pt", "Rh"][:count]), **PAPER, kpts=(24, 24)
+    )
 
 
 BENCHMARKS = {  # the target, and the measurement

@@ -4,7 +4,9 @@ from ase.build import bulk, fcc100
 
 from ase_lmtocpa import LMTOCPA, set_occupancy
 
-PAPER = dict(xc="VWN", neighbor_shells=1, multipoles=1, screening=0, contour_points=14, buffer_layers=0, vacuum_layers=2)
+PAPER = dict(
+    xc="VWN", neighbor_shells=1, multipoles=1, screening=0, contour_points=14, buffer_layers=0, vacuum_layers=2
+)
 COARSE = dict(neighbor_shells=1, contour_points=8)
 
 

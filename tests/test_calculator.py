@@ -97,7 +97,8 @@ def test_the_surface_energy_of_a_segregated_alloy_does_not_depend_on_the_depth_g
 
 
 @pytest.mark.parametrize(
-    "keywords, reason", [({"vacuum": "hard-wall"}, "hard-wall"), ({"vacuum": "step"}, "step"), ({"potentials": "bulk"}, "not self")]
+    "keywords, reason",
+    [({"vacuum": "hard-wall"}, "hard-wall"), ({"vacuum": "step"}, "step"), ({"potentials": "bulk"}, "not self")],
 )
 def test_a_model_says_why_it_has_no_work_function(keywords, reason):
     with pytest.raises(PropertyNotImplementedError, match=reason):
@@ -202,9 +203,23 @@ def test_a_huge_disordered_cell_is_refused(solves):
 
 @pytest.mark.parametrize(
     "keywords, hint",
-    [({"kpoints": (4, 4)}, "'kpts'"), ({"xc": "PBEsoll"}, "'PBEsol'"), ({"lmax": 4}, "2, 3"), ({"kpts": (0, 4)}, "whole")]
-    + [({"screening": "a"}, "screening"), ({"dlm": {"Fe": 2}}, "fractions"), ({"convergence": {"enrgy": 1}}, "'energy'")]
-    + [({"magmoms": [1, 2]}, "dict"), ({"substrate": "Cu"}, "Atoms"), ({"maxiter": 0}, "maxiter"), ({"txt": 3}, "path")],
+    [
+        ({"kpoints": (4, 4)}, "'kpts'"),
+        ({"xc": "PBEsoll"}, "'PBEsol'"),
+        ({"lmax": 4}, "2, 3"),
+        ({"kpts": (0, 4)}, "whole"),
+    ]
+    + [
+        ({"screening": "a"}, "screening"),
+        ({"dlm": {"Fe": 2}}, "fractions"),
+        ({"convergence": {"enrgy": 1}}, "'energy'"),
+    ]
+    + [
+        ({"magmoms": [1, 2]}, "dict"),
+        ({"substrate": "Cu"}, "Atoms"),
+        ({"maxiter": 0}, "maxiter"),
+        ({"txt": 3}, "path"),
+    ],
 )
 def test_bad_keywords_are_refused_whole(keywords, hint):
     calc = LMTOCPA()
@@ -225,7 +240,9 @@ def test_threads_change_no_result():
     tops = ["Fe50Co50", "Co", "Ni50Cu50", "Fe"]
     serial = [small_overlayer(top, threads=1, kpts=(16, 16)).get_potential_energy() for top in tops]
     with ThreadPoolExecutor(4) as pool:
-        parallel = list(pool.map(lambda top: small_overlayer(top, threads=2, kpts=(16, 16)).get_potential_energy(), tops))
+        parallel = list(
+            pool.map(lambda top: small_overlayer(top, threads=2, kpts=(16, 16)).get_potential_energy(), tops)
+        )
     assert parallel == pytest.approx(serial, abs=1e-8)
 
 
@@ -233,7 +250,13 @@ def test_a_generic_processor_and_an_empty_cache_give_the_same_result(tmp_path):
     script = "from alloys import *; print(small_overlayer().get_potential_energy())"
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [
-        subprocess.run([sys.executable, "-c", script], cwd=os.path.dirname(__file__), env=environment, capture_output=True, text=True)
+        subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=os.path.dirname(__file__),
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
         for _ in range(2)
     ]
     assert float(runs[0].stdout) == pytest.approx(small_overlayer().get_potential_energy(), abs=1e-6)

@@ -13,7 +13,7 @@ import pytest
 from alloys import alloy, small_overlayer
 from ase.build import bulk, fcc111
 
-from ase_lmtocpa import LMTOCPA, InputError, calculator, get_occupancy, report
+from ase_lmtocpa import LMTOCPA, InputError, calculator, checkpoint, get_occupancy, report
 from ase_lmtocpa.interactions import Interactions
 from ase_lmtocpa.scf import solve
 
@@ -75,7 +75,12 @@ def test_other_files_get_a_clear_error(tmp_path):
     good, bad = (DATA / "version-1.lmto").read_bytes(), tmp_path / "bad.lmto"
     flipped = bytearray(good)
     flipped[good.index(b"potentials.npy") + 999] ^= 0xFF
-    for content, cause in (good[:-200], "truncated"), (bytes(flipped), "damaged"), (b"", "empty"), (b"Cu 0 0 0", "not a saved"):
+    for content, cause in (
+        (good[:-200], "truncated"),
+        (bytes(flipped), "damaged"),
+        (b"", "empty"),
+        (b"Cu 0 0 0", "not a saved"),
+    ):
         bad.write_bytes(content)
         with pytest.raises(InputError, match=cause):
             LMTOCPA.read(bad)
@@ -103,7 +108,7 @@ def test_ctrl_c_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
 
     cold, path = small_overlayer(), tmp_path / "run.lmto"
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(calculator, "_CHECKPOINT_SHARE", np.inf)
+        patch.setattr(checkpoint, "_TIME_SHARE", np.inf)
         patch.setattr(report.Log, "step", interrupt)
         small_overlayer(checkpoint=path).get_potential_energy()
     resumed = LMTOCPA.read(path)
@@ -114,7 +119,7 @@ def test_ctrl_c_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
 
 def run_with_checkpoints(path):
     solve.clear_caches()
-    calculator._CHECKPOINT_SHARE = np.inf  # write at every step, so that kills often land inside a write
+    checkpoint._TIME_SHARE = np.inf  # write at every step, so that kills often land inside a write
     alloy_surface(checkpoint=path).get_potential_energy()
 
 

@@ -28,7 +28,9 @@ def stack_of(atoms, **keywords):
 
 def substrate_of(atoms, **keywords):
     stack, compositions = stack_of(atoms, **keywords)
-    return [sorted("".join(c.label for c in compositions[kind]) for kind in layer.kind_i) for layer in stack.below.period]
+    return [
+        sorted("".join(c.label for c in compositions[kind]) for kind in layer.kind_i) for layer in stack.below.period
+    ]
 
 
 def layered(builder, symbols, **lengths):

@@ -17,7 +17,11 @@ SMALL = {**COARSE, "kpts": (6, 6), "buffer_layers": 0}
 
 def results(atoms):
     calc = atoms.calc
-    return [atoms.get_potential_energy() / len(atoms), calc.get_work_function(), *np.sort(atoms.get_magnetic_moments())[-1:]]
+    return [
+        atoms.get_potential_energy() / len(atoms),
+        calc.get_work_function(),
+        *np.sort(atoms.get_magnetic_moments())[-1:],
+    ]
 
 
 def excess_per_area(slab):
@@ -44,7 +48,11 @@ def ordered(builder, first, second, layers, a):
 
 @pytest.mark.parametrize(
     "slab, composition",
-    [(fcc111("Cu", (1, 1, 3), a=4.0), "AgPd"), (hcp0001("Co", (1, 1, 4)), None), (ordered(bcc100, "Ni", "Al", 4, 2.88), None)],
+    [
+        (fcc111("Cu", (1, 1, 3), a=4.0), "AgPd"),
+        (hcp0001("Co", (1, 1, 4)), None),
+        (ordered(bcc100, "Ni", "Al", 4, 2.88), None),
+    ],
 )
 def test_a_stack_between_two_copies_of_its_bulk_is_that_bulk(slab, composition):
     slab = alloy(slab.copy(), composition, geometry="interface", kpts=(6, 6), contour_points=8, buffer_layers=1)
@@ -128,7 +136,9 @@ def test_a_supercell_that_cannot_be_reduced_equals_the_small_cell():
 
 @pytest.mark.parametrize("builder", [fcc111, bcc110])
 def test_positions_rounded_to_four_decimals(builder):
-    exact = alloy(builder("Cu", (2, 2, 4), a=3.61 if builder is fcc111 else 2.87, vacuum=8.3), **SMALL | {"neighbor_shells": 2})
+    exact = alloy(
+        builder("Cu", (2, 2, 4), a=3.61 if builder is fcc111 else 2.87, vacuum=8.3), **SMALL | {"neighbor_shells": 2}
+    )
     rounded = alloy(exact.copy(), **exact.calc.todict())
     rounded.set_scaled_positions(rounded.get_scaled_positions().round(4))
     assert results(rounded) == pytest.approx(results(exact), abs=5e-3)
@@ -141,7 +151,9 @@ def test_any_builder_gives_the_same_surface():
 
 
 def test_a_named_substrate_equals_the_one_that_is_found():
-    lone = alloy(fcc100("Cu", (1, 1, 1), a=3.61), "Fe50Co50", substrate=bulk("Cu", a=3.61), **SMALL | {"buffer_layers": 2})
+    lone = alloy(
+        fcc100("Cu", (1, 1, 1), a=3.61), "Fe50Co50", substrate=bulk("Cu", a=3.61), **SMALL | {"buffer_layers": 2}
+    )
     assert results(lone)[1:] == pytest.approx(results(small_overlayer())[1:], abs=1e-4)
 
 
@@ -173,7 +185,9 @@ def test_a_polar_surface_is_half_a_symmetric_film():
     assert half.calc.get_work_function() == pytest.approx(film.calc.get_work_function(), abs=0.02)
 
 
-@pytest.mark.parametrize("slab, crystal", [(fcc111("Cu", (1, 1, 6)), bulk("Cu")), (bcc110("Fe", (1, 1, 6)), bulk("Fe"))])
+@pytest.mark.parametrize(
+    "slab, crystal", [(fcc111("Cu", (1, 1, 6)), bulk("Cu")), (bcc110("Fe", (1, 1, 6)), bulk("Fe"))]
+)
 def test_surface_energy_from_two_separate_calculations(slab, crystal):
     difference = alloy(slab).get_potential_energy() - len(slab) * alloy(crystal).get_potential_energy()
     assert difference == pytest.approx(excess_per_area(slab), rel=0.02)

@@ -23,7 +23,9 @@ def drchal():
 
 
 def test_pairs_and_triplets_of_an_independent_code_and_of_drchal(drchal):
-    pairs = [drchal.pair(*cluster) / MRY for cluster in [(1, 1, 1), (1, 2, 1), (4, 4, 1), (4, 4, 2), (3, 4, 3), (4, 4, 4)]]
+    pairs = [
+        drchal.pair(*cluster) / MRY for cluster in [(1, 1, 1), (1, 2, 1), (4, 4, 1), (4, 4, 2), (3, 4, 3), (4, 4, 4)]
+    ]
     assert drchal.species == ("Pd", "Rh") and pairs == pytest.approx([-2.8, -5.0, -4.7, -0.42, -0.78, 0.17], abs=0.15)
     assert drchal.triplet((4, 4, 4), (1, 1, 4)) / MRY == pytest.approx(-0.962, abs=0.25)
     assert drchal.triplet((4, 4, 4), (1, 1, 4), species=("Rh", "Pd")) == -drchal.triplet((4, 4, 4), (4, 1, 1))
@@ -78,7 +80,10 @@ def test_triplet_corrections_keep_the_mean_field():
     triplets = crystal("Pd50Rh50", "fcc", 3.85, **PAPER).calc.get_interactions(triplets=True)
     plain, corrected = (
         triplets.onsite(with_triplets=flag)
-        + sum(cluster.count * triplets.pair(shell=cluster.shells[0], with_triplets=flag) for cluster in triplets.clusters())
+        + sum(
+            cluster.count * triplets.pair(shell=cluster.shells[0], with_triplets=flag)
+            for cluster in triplets.clusters()
+        )
         for flag in (False, True)
     )
     assert corrected + sum(0.75 * c.count * c.value for c in triplets.clusters(3)) == pytest.approx(plain, abs=1e-9)
@@ -105,7 +110,9 @@ def test_the_screened_repulsion_gives_back_the_impurity_model_s_energy_on_separa
 def test_self_consistent_onsite_terms_give_the_segregation_energy():
     slab = alloy(fcc100("Ag", (1, 1, 3), a=4.0), "Ag50Pd50", kpts=(10, 10), **COARSE)
     terms = slab.calc.get_interactions()
-    top, deep = (terms.onsite(p) + sum(0.5 * n * terms.pair(p, q, s) for q, s, n in neighbour_counts(p)) for p in (1, 40))
+    top, deep = (
+        terms.onsite(p) + sum(0.5 * n * terms.pair(p, q, s) for q, s, n in neighbour_counts(p)) for p in (1, 40)
+    )
     assert deep == pytest.approx(0, abs=1e-6) and top == pytest.approx(segregation_energy(slab, "Ag"), abs=1e-3)
 
 
@@ -113,7 +120,9 @@ def test_an_impurity_and_vanishing_local_moments_change_nothing():
     settings = {"kpts": (8, 8, 8)}
     binary = crystal("Ag50Pd50", "fcc", 4.0, **settings).calc.get_interactions(2, True)
     ternary = crystal("Ag50Pd50Cu0", "fcc", 4.0, dlm=["Ag"], **settings).calc.get_interactions(2, True)
-    assert ternary.species == ("Ag", "Pd", "Cu") and ternary.pair(shell=1) == pytest.approx(binary.pair(shell=1), abs=1e-5)
+    assert ternary.species == ("Ag", "Pd", "Cu") and ternary.pair(shell=1) == pytest.approx(
+        binary.pair(shell=1), abs=1e-5
+    )
     assert ternary.triplet() == pytest.approx(binary.triplet(), abs=1e-5)
     assert ternary.pair(shell=1, species=("Ag", "Cu")) != pytest.approx(binary.pair(shell=1), abs=1e-3)
 
@@ -162,7 +171,9 @@ def test_exchange_by_component_and_with_local_moments():
     settings = {"kpts": (12, 12, 12), "contour_points": 10}
     mixed = crystal("Fe70Co30", "bcc", 2.86, **settings).calc.get_exchange(2)
     parts = [mixed.pair(shell=1, species=pair) for pair in (("Fe", "Fe"), ("Fe", "Co"), ("Co", "Fe"), ("Co", "Co"))]
-    assert parts[1] == pytest.approx(parts[2]) and mixed.pair(shell=1) == pytest.approx(np.dot(parts, [0.49, 0.21, 0.21, 0.09]))
+    assert parts[1] == pytest.approx(parts[2]) and mixed.pair(shell=1) == pytest.approx(
+        np.dot(parts, [0.49, 0.21, 0.21, 0.09])
+    )
     local = crystal("Fe", "bcc", 2.87, dlm=["Fe"], **settings).calc.get_exchange(2)
     assert local.pair(shell=1, species=("Fe_up", "Fe_down")) == pytest.approx(local.pair(shell=1), rel=1e-3)
     assert local.pair(shell=1) > 0

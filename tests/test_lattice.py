@@ -50,7 +50,9 @@ def test_shells(atoms, counts):
 @pytest.mark.parametrize("symbol, constant", [("Cu", 1.79174723), ("Fe", 1.79185851)])
 def test_madelung_constants_of_the_wigner_crystal(symbol, constant):
     crystal = sites_of(bulk(symbol))
-    assert 1.8 - madelung.muffin_tin_constant(crystal, radii.crystal_radii(crystal)) == pytest.approx(constant, abs=1e-7)
+    assert 1.8 - madelung.muffin_tin_constant(crystal, radii.crystal_radii(crystal)) == pytest.approx(
+        constant, abs=1e-7
+    )
 
 
 def test_plane_sum_of_the_square_lattice():

@@ -1,9 +1,7 @@
-import re
 import subprocess
 import sys
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -360,5 +358,3 @@ def test_a_profile_needs_the_surface_of_a_random_alloy(crystal, overlayer):
 def test_only_the_mchammer_calculator_needs_icet():
     script = "import sys; sys.modules['icet'] = None; import ase_lmtocpa.montecarlo as m; m.MchammerCalculator"
     assert "ase_lmtocpa[mc]" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-
-

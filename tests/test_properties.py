@@ -12,14 +12,16 @@ from hypothesis import strategies as st
 from ase_lmtocpa import LMTOCPA, InputError, set_occupancy
 
 pytestmark = pytest.mark.filterwarnings("ignore:the structure is open")
-seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+seeded = settings(
+    max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 symbols = st.sampled_from(chemical_symbols[:93])
 compositions = st.dictionaries(symbols, st.integers(0, 9), min_size=1, max_size=4).map(
     lambda amounts: {symbol: amount / max(sum(amounts.values()), 1) for symbol, amount in amounts.items()}
 )
-formulas = st.lists(st.tuples(symbols | st.just("Qq"), st.sampled_from(["", "0", "2", "50", "0.5", "-1"])), min_size=1, max_size=3).map(
-    lambda parts: "".join(map("".join, parts))
-)
+formulas = st.lists(
+    st.tuples(symbols | st.just("Qq"), st.sampled_from(["", "0", "2", "50", "0.5", "-1"])), min_size=1, max_size=3
+).map(lambda parts: "".join(map("".join, parts)))
 
 
 def check(atoms, occupy, **keywords):
@@ -34,7 +36,9 @@ def check(atoms, occupy, **keywords):
 
 
 @seeded
-@given(st.sampled_from(["fcc", "bcc", "hcp"]), st.floats(2.2, 6), compositions | formulas, st.sampled_from(["LDA", "PBE"]))
+@given(
+    st.sampled_from(["fcc", "bcc", "hcp"]), st.floats(2.2, 6), compositions | formulas, st.sampled_from(["LDA", "PBE"])
+)
 def test_crystals(lattice, a, composition, xc):
     atoms = bulk("Cu", lattice, a=a, covera=1.6)
     check(atoms, lambda: set_occupancy(atoms, composition), xc=xc)

@@ -411,5 +411,3 @@ def test_dask_goes_on_when_a_worker_is_killed(path):
         assert counts(scan(structures(), path, executor=client, **COARSE)) == (8, 0, 0)
         assert client.submit(abs, -1).result() == 1
     assert sorted(row.name for row in rows(path)) == sorted(atoms.info["name"] for atoms in series(8))
-
-

@@ -52,7 +52,9 @@ def test_entries_add_up_and_resolve_orbitals_impurities_and_deep_layers():
     dos = calc.get_layer_dos(energies, 0.5)
     fine = calc.get_layer_dos(energies, 0.5, by_m=True, weighted=False, layers=12)
     assert {entry.info["layer"] for entry in dos} == {"1", "2", "3", "bulk"}
-    assert total(dos, layer="1") == pytest.approx(0.7 * total(fine, symbol="Fe") + 0.3 * total(fine, symbol="Co"), rel=1e-3)
+    assert total(dos, layer="1") == pytest.approx(
+        0.7 * total(fine, symbol="Fe") + 0.3 * total(fine, symbol="Co"), rel=1e-3
+    )
     assert total(dos, symbol="Ni").max() == 0 < total(fine, symbol="Ni").min()
     assert total(fine, layer="1", m="dxz") == pytest.approx(total(fine, layer="1", m="dyz"))
     assert total(fine, layer="12") == pytest.approx(total(fine, layer="bulk"), rel=0.01)
@@ -107,7 +109,9 @@ def test_a_pure_crystal_s_peaks_lie_on_its_hamiltonian_s_eigenvalues():
 def test_paths_points_and_maps():
     slab = alloy(fcc100("Cu", (2, 1, 3)), kpts=(3, 6), **COARSE)
     named = slab.calc.get_spectral_function("GX", [-2.0, -1.0], 0.3)
-    assert named.weights.shape[:2] == (1, 4) and np.linalg.norm(named.kpts[-1]) == pytest.approx(np.pi / 2.5527, rel=1e-4)
+    assert named.weights.shape[:2] == (1, 4) and np.linalg.norm(named.kpts[-1]) == pytest.approx(
+        np.pi / 2.5527, rel=1e-4
+    )
     by_cell = slab.calc.get_spectral_function(slab.cell.bandpath("GY", npoints=3, pbc=slab.pbc), [-2.0, -1.0], 0.3)
     by_point = slab.calc.get_spectral_function([1.0, 0.0], [-2.0, -1.0], 0.3)  # the small cell's X
     assert by_point.weights[:, :, 0] == pytest.approx(named.weights[:, :, -1])

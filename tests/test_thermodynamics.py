@@ -24,7 +24,8 @@ def test_equilibrium_is_found_from_afar_and_leaves_the_atoms_alone():
 
 
 @pytest.mark.parametrize(
-    "composition, a, low, high", [("AgPd", 4.0, -60, -20), ("AuPt", 4.1, 0, 100), ("PdRh", 3.9, 0, 120), ("CuNi", 3.5, -25, 25)]
+    "composition, a, low, high",
+    [("AgPd", 4.0, -60, -20), ("AuPt", 4.1, 0, 100), ("PdRh", 3.9, 0, 120), ("CuNi", 3.5, -25, 25)],
 )
 def test_mixing_enthalpies_of_abrikosov_s_alloys(composition, a, low, high):
     assert low < 1000 * thermo.mixing_enthalpy(crystal(composition, "fcc", a, **BULK)) < high
@@ -40,7 +41,9 @@ def test_chemical_potentials_are_the_energy_s_tangent_plane():
         return crystal({"Ag": silver, "Au": gold, "Pd": 1 - silver - gold}, "fcc", 4.0, **BULK)
 
     mu = thermo.chemical_potentials(energy(0.3, 0.2))
-    assert np.dot(list(mu.values()), [0.3, 0.2, 0.5]) == pytest.approx(energy(0.3, 0.2).get_potential_energy(), abs=1e-5)
+    assert np.dot(list(mu.values()), [0.3, 0.2, 0.5]) == pytest.approx(
+        energy(0.3, 0.2).get_potential_energy(), abs=1e-5
+    )
     slope = (energy(0.31, 0.19).get_potential_energy() - energy(0.29, 0.21).get_potential_energy()) / 0.02
     assert mu["Ag"] - mu["Au"] == pytest.approx(slope, abs=5e-3)
 
@@ -63,7 +66,9 @@ def test_the_segregation_energy_is_the_slope_of_the_surface_energy_and_dies_away
         return slab.calc.get_surface_energy() * slab.cell.area(2)
 
     slab = alloy(fcc111("Ag", (1, 1, 6), a=4.0), "Ag30Pd70", **SMALL | {"buffer_layers": 3})
-    assert thermo.segregation_energy(slab, "Ag") == pytest.approx((surface_energy(0.32) - surface_energy(0.28)) / 0.04, abs=5e-3)
+    assert thermo.segregation_energy(slab, "Ag") == pytest.approx(
+        (surface_energy(0.32) - surface_energy(0.28)) / 0.04, abs=5e-3
+    )
     assert thermo.segregation_energy(slab, "Ag", layer=6) == pytest.approx(0, abs=0.01)
 
 
@@ -75,7 +80,9 @@ def test_the_profile_satisfies_its_own_equilibrium_condition():
     for layer, composition in enumerate(profile, 1):
         set_occupancy(deep, composition, layer=layer)
     for layer, composition in enumerate(profile, 1):
-        assert thermo.segregation_energy(deep, "Ag", layer) == pytest.approx(-kB * 900 * logit(composition["Ag"]), abs=2e-3)
+        assert thermo.segregation_energy(deep, "Ag", layer) == pytest.approx(
+            -kB * 900 * logit(composition["Ag"]), abs=2e-3
+        )
 
 
 @pytest.mark.parametrize("composition, a", [("CuNi", 3.5), ("AgPd", 4.0), ("AuPt", 4.1)])

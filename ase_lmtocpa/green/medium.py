@@ -38,12 +38,13 @@ class Medium:
     embeddings: tuple[Embedding | None, ...] = ()
 
     def _run(self, equations: Equations, points: KPoints, coherent_sziab: Array, s_e: Array, z_e: Array) -> Array:
-        ends = [end and [end[s % len(end)][z] for s, z in zip(s_e.tolist(), z_e.tolist())] for end in self.embeddings]
+        at = list(zip(s_e.tolist(), z_e.tolist()))
+        ends = [[end[s % len(end)][z] for s, z in at] if end else None for end in self.embeddings]
         constants = equations.structure_constants(points)
         return machine.run(equations.program, coherent_sziab[s_e, z_e], constants, points.weight_k, *ends)
 
     def onsite(self, coherent_szoab: Array, active_sz: Array | None = None) -> Array:
-        """The on-site Green's functions; with a mask, those of the active spins and energies alone, as `[e, o, a, b]`."""
+        """The on-site Green's functions; with a mask, those of the active spins and energies, as `[e, o, a, b]`."""
         mask_sz = np.ones(coherent_szoab.shape[:2], dtype=bool) if active_sz is None else active_sz
         coherent_sziab = self.symmetry.expand(coherent_szoab)
         sums_sziab = np.empty(coherent_sziab.shape, dtype=complex)

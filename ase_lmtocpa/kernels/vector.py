@@ -10,9 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 LANES = 4
 ENTRY_BYTES = 2 * LANES * 8
@@ -20,6 +19,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(64)
 _TILE_ROWS, _TILE_COLUMNS = 2, 2  # 8 accumulators and 6 operands fill the 16 registers of AVX2
 
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its type does not say
 Entry = tuple[Any, Any]  # real and imaginary vectors
 
 

@@ -15,7 +15,7 @@ from ase_lmtocpa.lattice.cells import Sites
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """The last `period` stored sites repeat along `step_v`: downward only, or both ways if `is_bulk`. A film has none."""
+    """The last `period` stored sites repeat along `step_v`: downward, or both ways if `is_bulk`. A film has none."""
 
     cell: Array
     position_nv: Array
@@ -80,6 +80,6 @@ class Column:
 
     def clusters(self, active_n: Array, size: int, radius: float) -> Array:
         """Each cluster of active sites once, anchored."""
-        found = np.concatenate([self.clusters_with(n, size, radius) for n in np.flatnonzero(active_n)])
+        found = np.concatenate([self.clusters_with(n, size, radius) for n in np.flatnonzero(active_n).tolist()])
         found = found[active_n[self.stored(found[..., 0])[0]].all(axis=1)]
         return np.unique(self.anchored(found)[0], axis=0)

@@ -79,7 +79,7 @@ def _fill_upward(atoms: Sites, lattice: HalfCrystal) -> tuple[Sites, HalfCrystal
     lattice = lattice.emptied()
     room = _OCCUPIED * cells.nearest_distances(lattice.crystal)[0].min()
     remaining = atoms.select(np.argsort(atoms.z_i))
-    ideal_layers, offset_v = [], np.zeros(3)
+    ideal_layers, offset_v = list[Sites](), np.zeros(3)
     while len(remaining):
         index = len(ideal_layers)
         ideal = lattice.layer(index).moved(offset_v)

@@ -51,7 +51,7 @@ def screened(lmax: int, position_nv: Array, radius_n: Array) -> Array:
     """The constants from the cluster's first site to each of its sites."""
     count, size = len(position_nv), (lmax + 1) ** 2
     first, second = np.triu_indices(count, 1)
-    matrix = np.zeros((count, size, count, size))
+    matrix: Array = np.zeros((count, size, count, size))
     matrix[first, :, second] = -canonical(
         lmax, position_nv[second] - position_nv[first], radius_n[first], radius_n[second]
     )

@@ -94,7 +94,9 @@ class Symmetry:
         flat = matrix_oab.reshape(-1, len(self.site_o), matrix_oab.shape[-1] ** 2)
         result = np.empty_like(flat)
         for orbits, projector in self._projectors:
-            result[:, orbits] = (flat[:, orbits].reshape(-1, len(projector)) @ projector).reshape(len(flat), len(orbits), -1)
+            result[:, orbits] = (flat[:, orbits].reshape(-1, len(projector)) @ projector).reshape(
+                len(flat), len(orbits), -1
+            )
         return result.reshape(matrix_oab.shape)
 
 

@@ -97,7 +97,7 @@ class Neighbourhood:
 
 
 def by_site(model: Model, labels: list[str], matrix_qab: Array) -> Array:
-    """Matrices of the spheres as `[..., site, label, a, b]`, turned to each site's frame; zero where a site lacks one."""
+    """Matrices of the spheres as `[..., site, label, a, b]`, in each site's frame; zero where a site lacks one."""
     result = np.zeros(
         (*matrix_qab.shape[:-3], len(labels), len(model.symmetry.site_o), *matrix_qab.shape[-2:]), complex
     )

@@ -99,7 +99,7 @@ def line_rule(depth: float, limit_E: Array) -> tuple[Array, Array]:
     first = min(-depth, limit_E.min()) - 2 * _LINE_STEP
     offset_z = first + _LINE_STEP * np.arange(int((max(limit_E.max(), -depth) - first) / _LINE_STEP) + 4)
     identity = np.eye(len(offset_z))
-    slope = np.gradient(identity, _LINE_STEP, axis=0)
+    slope = np.asarray(np.gradient(identity, _LINE_STEP, axis=0))
     along = _LINE_STEP * (np.cumsum(identity, axis=0) - (identity + identity[0]) / 2) - _LINE_STEP**2 / 12 * slope
     down = -1j * _LINE_HEIGHT * identity - _LINE_HEIGHT**2 / 2 * slope
     on_grid = along + down - down[0]
@@ -108,7 +108,7 @@ def line_rule(depth: float, limit_E: Array) -> tuple[Array, Array]:
 
 
 def resolved_terms(sums: ClusterSums, limit_E: Array) -> tuple[list[Array], list[Array]]:
-    """As functions of the band filling: the on-site terms `[q, E]` of the state and its substrates, and `sums.terms`."""
+    """Against the band filling: the on-site terms `[q, E]` of the state and its substrates, and `sums.terms`."""
     state = sums.neighbourhood.state
     offset_z, weight_Ez = line_rule(state.model.basis.contour.depth, limit_E)
     points = state.model.basis.zone.points(smooth_mesh(state.model, _LINE_HEIGHT, 0.55))

@@ -14,7 +14,6 @@ from ase_lmtocpa.lattice.harmonics import degrees
 from ase_lmtocpa.lattice.structure_constants import SCREENING, structure_constants
 from ase_lmtocpa.lattice.symmetry import crystal_symmetry
 from ase_lmtocpa.scf.moments import sum_over_m
-from ase_lmtocpa.sphere import elements
 from ase_lmtocpa.sphere.atom import confined_atom
 from ase_lmtocpa.sphere.batch import Spheres, Theory
 from ase_lmtocpa.sphere.linearisation import band_bottom, centred_phases
@@ -115,7 +114,8 @@ def elemental_start(theory: Theory, number: int, radius: float) -> ElementalStar
     l = 2 if 0.7 < electrons_l[2] < 9.8 else int(electrons_l[:2].argmax())
     return ElementalStart(
         spheres, potential_sqr[0, 0], phase_sql[0, 0], fermi, fermi - band_bottom(spheres, waves),
-        cores.density_sqr[0, 0] + valence_r, waves.density_sqlpr[0, 0, l, 0], min(electrons_l[l], 4 * l + 2.3 - electrons_l[l]),
+        cores.density_sqr[0, 0] + valence_r, waves.density_sqlpr[0, 0, l, 0],
+        min(electrons_l[l], 4 * l + 2.3 - electrons_l[l]),
     )  # fmt: skip
 
 

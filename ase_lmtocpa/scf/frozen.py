@@ -57,7 +57,7 @@ def model_inputs(model: Model, problem: Problem, solve: Solver) -> Inputs:
     if reference is not None:
         level_n = reference.inputs.level_n - reference.fermi + level_n[0]
         seed = seed_of(reference)
-        for q in np.flatnonzero(model.spheres.number_q == 0):
+        for q in np.flatnonzero(model.spheres.number_q == 0).tolist():
             donor = seed.sphere(seed.twins(model.sites.position_iv[model.site_q[[q]]])[0][0], VACUUM[0].identity)
             if donor is not None:
                 potential_sr, phase_sql[:, q] = borrowed(model, q, seed, donor)

@@ -179,7 +179,7 @@ class Model:
     def electrostatics(self) -> Electrostatics:
         if self.stack is None:
             return crystal_electrostatics(self.sites, self.symmetry, self.settings.multipoles)
-        bulks = [end.substrate and end.substrate.bulk_field(end.shift) for end in self.ends]
+        bulks = [end.substrate.bulk_field(end.shift) if end.substrate else None for end in self.ends]
         return stack_electrostatics(self.stack, self.symmetry, self.settings.multipoles, bulks)
 
     @cached_property
@@ -218,7 +218,7 @@ def substrate_model(half: HalfCrystal, compositions: tuple[Composition, ...], ba
 
 
 def as_crystal(substrate: Model) -> Model:
-    """A substrate summed over a three-dimensional mesh: cheaper than decimation, but not its surface's exact partner."""
+    """A substrate summed over a three-dimensional mesh: cheaper than decimation, but with errors of its own."""
     basis, crystal = substrate.basis, substrate.sites
     settings = replace(basis.settings, mesh=0.7 * float(np.linalg.norm(basis.mesh.supercell, axis=1).mean()))
     zone = Zone(cells.primitive_cell(crystal), substrate.symmetry.point_group, basis.zone.radius)

@@ -34,7 +34,7 @@ def _contour_medium(model: Model, level_n: Array, previous: State | None) -> tup
             embeddings.append(previous.scattering.medium.embeddings[n])
             barrier_n[n] = previous.embedded_at_n[n]
         else:
-            bulk = end.substrate and end.substrate.scattering
+            bulk = end.substrate.scattering if end.substrate else None
             embeddings.append(_embedding(model, end, grid, model.basis.contour.offset_z - barrier_n[n], bulk))
     return model.medium(grid, tuple(embeddings)), barrier_n
 
@@ -51,8 +51,8 @@ def _bulk_interactor(model: Model, bulk: Scattering) -> Array:
 def evaluate(model: Model, inputs: Inputs, previous: State | None = None) -> State:
     """The state that the inputs produce. `previous`, a state of the same model, only saves time."""
     spheres, alloy = model.spheres, model.alloy
-    cores = spheres.cores(inputs.potential_sqr, previous and previous.cores.energy_sn)
-    waves = spheres.waves(inputs.potential_sqr, inputs.phase_sql, previous and previous.waves.energy_sql)
+    cores = spheres.cores(inputs.potential_sqr, previous.cores.energy_sn if previous else None)
+    waves = spheres.waves(inputs.potential_sqr, inputs.phase_sql, previous.waves.energy_sql if previous else None)
     z = inputs.level_n[0] + model.basis.contour.offset_z
     functions = scaled_parameters(model, waves).functions(z, SCREENING[model.settings.theory.lmax])
     medium, embedded_at_n = _contour_medium(model, inputs.level_n, previous)
@@ -82,7 +82,8 @@ def scattering_at(
 ) -> tuple[Scattering, list[Scattering | None]]:
     """The CPA of a converged state at other energies and k points, and that of its substrates."""
     model = state.model
-    bulks = [end.substrate and scattering_at(end.substrate, offset_z, grid, tolerance)[0] for end in model.ends]
+    substrates = [end.substrate for end in model.ends]
+    bulks = [scattering_at(bulk, offset_z, grid, tolerance)[0] if bulk else None for bulk in substrates]
     medium = medium_at(state, offset_z, grid, bulks)
     functions = scaled_parameters(model, state.waves).functions(
         state.fermi + offset_z, SCREENING[model.settings.theory.lmax]

@@ -57,7 +57,7 @@ def equilibrium(atoms: Atoms) -> Equilibrium:
             raise SCFError(f"The energy has no minimum within {_MOST_STEPS} % of the given lattice constant.")
     steps = np.arange(centre - 2, centre + 3)
     volumes = atoms.get_volume() * np.exp(3 * _STRAIN_STEP * steps)
-    volume, _, modulus = EquationOfState(volumes, [energy(step) - energy(centre) for step in steps]).fit()
+    volume, _, modulus = EquationOfState(volumes, [energy(step) - energy(centre) for step in steps.tolist()]).fit()
     relaxed = scaled(atoms, np.cbrt(volume / atoms.get_volume()))
     relaxed.calc = calculator
     return Equilibrium(relaxed, relaxed.get_potential_energy(), float(volume), float(modulus))

@@ -30,7 +30,7 @@ def execute(options: Namespace) -> Answer:
 
 
 def _cluster_records(clusters: list[Cluster], **labels: Any) -> list[dict[str, Any]]:
-    return [labels | cluster._asdict() | {"vectors": cluster.vectors.tolist()} for cluster in clusters]
+    return [labels | vars(cluster) | {"vectors": cluster.vectors.tolist()} for cluster in clusters]
 
 
 def _exchange_record(model: Exchange) -> dict[str, Any]:

@@ -1,0 +1,36 @@
+"""Checkpoints: saving a self-consistency as it runs, so that a killed one can resume."""
+
+import os
+import time
+from dataclasses import replace
+from typing import Any
+
+from ase import Atoms
+
+from ase_lmtocpa import storage
+from ase_lmtocpa.plain_atoms import atoms_to_dict
+from ase_lmtocpa.scf.driver import Step
+from ase_lmtocpa.scf.start import Seed, seed_of
+
+_TIME_SHARE = 0.1  # of the run's time, at most, goes into writing
+
+
+class Checkpoint:
+    """Saves the potentials during the self-consistency. `seeds` are those that the file already holds."""
+
+    def __init__(self, path: storage.PathLike | None, atoms: Atoms, keywords: dict[str, Any]) -> None:
+        self.path, self.seeds, self._due = path, dict[str, Seed](), 0.0
+        self._saved = storage.Saved(atoms, keywords, None, None, {})
+        if path is not None and os.path.exists(path):
+            earlier = storage.load(path)  # refuses to go on, rather than overwrite some other kind of file
+            same = atoms_to_dict(earlier.atoms) == atoms_to_dict(atoms)
+            self.seeds = {stage: replace(seed, exact=same) for stage, seed in earlier.seeds.items()}
+            self._saved.seeds.update(earlier.seeds)
+
+    def step(self, stage: str, step: Step) -> None:
+        if self.path is None:
+            return
+        self._saved.seeds[stage], started = seed_of(step.state), time.perf_counter()
+        if started >= self._due:
+            storage.save(self.path, self._saved)
+            self._due = started + (time.perf_counter() - started) / _TIME_SHARE
