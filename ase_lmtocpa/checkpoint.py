@@ -1,5 +1,6 @@
 """Checkpoints: saving a self-consistency as it runs, so that a killed one can resume."""
 
+import json
 import os
 import time
 from dataclasses import replace
@@ -23,7 +24,8 @@ class Checkpoint:
         self._saved = storage.Saved(atoms, keywords, None, None, {})
         if path is not None and os.path.exists(path):
             earlier = storage.load(path)  # refuses to go on, rather than overwrite some other kind of file
-            same = atoms_to_dict(earlier.atoms) == atoms_to_dict(atoms)
+            as_stored = json.loads(json.dumps(keywords))
+            same = atoms_to_dict(earlier.atoms) == atoms_to_dict(atoms) and earlier.keywords == as_stored
             self.seeds = {stage: replace(seed, exact=same) for stage, seed in earlier.seeds.items()}
             self._saved.seeds.update(earlier.seeds)
 

@@ -4,12 +4,14 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
+from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.parameters import Parameters
 from ase_lmtocpa.scf.problem import Component, Composition
 
 # A little above the metals' own moments: coming from above finds the magnetic solution where there is one.
 _BUILT_IN = {"Cr": 1.5, "Mn": 3.0, "Fe": 2.6, "Co": 1.8, "Ni": 0.7}
+_UNSET = 0.05  # a smaller initial moment is taken as not given: ASE cannot tell zero from unset
 _UNUSUAL = 1.0  # for another element that is asked to be magnetic
 
 
@@ -37,7 +39,7 @@ def _initial_moments(atoms: Atoms) -> list[float | None]:
         raise InputError("the initial magnetic moments are vectors, but only collinear magnetism is treated")
     if not np.isfinite(moments).all():
         raise InputError("the initial magnetic moments hold NaN or infinity")
-    return (moments.round(4) + 0.0).tolist() if moments.any() else [None] * len(atoms)
+    return [moment if abs(moment) >= _UNSET else None for moment in moments.round(4).tolist()]
 
 
 def compositions_of(
@@ -62,9 +64,38 @@ def compositions_of(
             moment = 0.0 if spinpol is False else _start(symbol, site, initial, present, magmoms) + 0.0
             if symbol in dlm:
                 size = abs(moment) or _BUILT_IN.get(symbol, _UNUSUAL)
-                components.append(Component(f"{symbol}_up", number, fraction * (1 - dlm[symbol]), size))
-                components.append(Component(f"{symbol}_down", number, fraction * dlm[symbol], -size))
+                down = dlm[symbol] if moment >= 0 else 1 - dlm[symbol]
+                components.append(Component(f"{symbol}_up", number, fraction * (1 - down), size))
+                components.append(Component(f"{symbol}_down", number, fraction * down, -size))
             else:
                 components.append(Component(symbol, number, fraction, moment))
         compositions.append(tuple(components))
     return compositions
+
+
+def _net_moment(composition: Composition) -> float:
+    return sum(component.fraction * component.moment for component in composition)
+
+
+def _directions(composition: Composition) -> Composition:
+    return tuple(component._replace(moment=float(np.sign(component.moment))) for component in composition)
+
+
+def layer_starts(slab: list[Composition], lowest_i: Array, substrate: list[Composition]) -> list[Composition]:
+    """The compositions of a slab and then of its named substrate, with starts that leave the repeat to be seen.
+
+    Sites that differ only in the size of their starts all take the largest. A substrate that opposes the slab's lowest
+    atoms is reversed, since its direction means nothing by itself.
+    """
+    if sum(_net_moment(slab[i]) for i in lowest_i) * sum(map(_net_moment, substrate)) < 0:
+        substrate = [
+            tuple(c if "_" in c.label else c._replace(moment=0.0 - c.moment) for c in site) for site in substrate
+        ]
+    by_size = sorted(slab + substrate, key=lambda composition: [abs(component.moment) for component in composition])
+    largest = {_directions(composition): composition for composition in by_size}
+    return [largest[_directions(composition)] for composition in slab + substrate]
+
+
+def are_opposed(one: Composition, other: Composition) -> bool:
+    """Whether two sites hold the same atoms, with opposite moments."""
+    return [c[:3] for c in one] == [c[:3] for c in other] and _net_moment(one) * _net_moment(other) < 0

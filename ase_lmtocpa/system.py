@@ -16,7 +16,7 @@ from ase_lmtocpa.geometry import read_geometry
 from ase_lmtocpa.lattice import cells, radii
 from ase_lmtocpa.lattice.cells import Sites
 from ase_lmtocpa.lattice.stack import Stack, build_stack
-from ase_lmtocpa.magnetism import compositions_of
+from ase_lmtocpa.magnetism import are_opposed, compositions_of, layer_starts
 from ase_lmtocpa.occupancy import get_occupancy
 from ase_lmtocpa.parameters import Parameters, mesh_of, settings_of
 from ase_lmtocpa.scf.problem import VACUUM, Composition, Element, Problem
@@ -88,17 +88,16 @@ def _element(number: int) -> Element:
     return Element(number, lattice, float(np.cbrt(3 * crystal.get_volume() / (4 * np.pi * len(crystal))) / Bohr))
 
 
-def _shared_starts(compositions: list[Composition], own: int) -> list[Composition]:
-    """Let a substrate's atoms, listed after the slab's `own`, start as the slab's like atoms do.
-
-    ASE's `bulk` gives Fe, Co and Ni initial moments and its slab builders do not; that must not set the two apart.
-    """
-
-    def likeness(composition: Composition) -> Composition:
-        return tuple(c._replace(moment=float(np.sign(c.moment))) for c in composition)
-
-    slab = {likeness(composition): composition for composition in compositions[:own]}
-    return compositions[:own] + [slab.get(likeness(composition), composition) for composition in compositions[own:]]
+def _check_magnetic_order(stack: Stack, compositions: tuple[Composition, ...]) -> None:
+    lowest = stack.sites.select(stack.given_i & (stack.layer_i == stack.layer_i[stack.given_i].max()))
+    crystal = replace(stack.below.crystal, cell=cells.reduced(stack.below.crystal.cell))
+    below_n = crystal.kind_i[cells.nearest(crystal, lowest.position_iv)[0]]
+    if any(are_opposed(compositions[own], compositions[other]) for own, other in zip(lowest.kind_i, below_n)):
+        warnings.warn(
+            "the slab's lowest layer starts with moments against the substrate's order, which buries a domain wall: "
+            "give the slab initial moments that continue the substrate's",
+            stacklevel=2,
+        )
 
 
 def describe(atoms: Atoms, parameters: Parameters) -> System:
@@ -112,7 +111,10 @@ def describe(atoms: Atoms, parameters: Parameters) -> System:
     if all(occupancy.get("X") == 1 for occupancy in structures[0][1]):
         raise InputError("every site is vacant")
 
-    per_atom = _shared_starts(compositions_of(structures, parameters), len(atoms))
+    per_atom = compositions_of(structures, parameters)
+    if name != "bulk":
+        lowest_i = np.flatnonzero(given.z_i < given.z_i.min() + 1.0)
+        per_atom = layer_starts(per_atom[: len(atoms)], lowest_i, per_atom[len(atoms) :])
     kinds = {composition: kind for kind, composition in enumerate([VACUUM, *sorted(set(per_atom) - {VACUUM})])}
     compositions, kind_i = tuple(kinds), np.array([kinds[composition] for composition in per_atom])
     limits.check("components", max(map(len, compositions)), parameters)
@@ -129,6 +131,8 @@ def describe(atoms: Atoms, parameters: Parameters) -> System:
         geometry = _stack(given, name, kind_i[len(atoms) :], parameters)
         site_of_atom = geometry.site_of_atom
         _check_openness(geometry.sites, geometry.radius_i, compositions)
+        if parameters["substrate"] is not None:
+            _check_magnetic_order(geometry, compositions)
 
     elemental = parameters["potentials"] == "elemental"
     elements = tuple(_element(atomic_numbers[symbol]) for symbol in symbols if symbol != "X" and elemental)

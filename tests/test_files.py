@@ -101,6 +101,16 @@ def test_a_checkpoint_never_overwrites_another_kind_of_file(tmp_path):
     assert (tmp_path / "notes").read_text() == "my notes"
 
 
+def test_a_checkpoint_of_other_keywords_is_only_a_start(tmp_path):
+    def moment(reversed_share, **more):
+        return alloy(
+            bulk("Co", "fcc", a=3.3), dlm={"Co": reversed_share}, kpts=(10, 10, 10), **more
+        ).get_magnetic_moment()
+
+    moment(0.5, checkpoint=tmp_path / "run")
+    assert moment(0.05, checkpoint=tmp_path / "run") == pytest.approx(moment(0.05), abs=1e-3) and moment(0.05) > 0.5
+
+
 def test_ctrl_c_leaves_a_checkpoint_that_resumes(tmp_path, monkeypatch):
     def interrupt(log, stage, step):
         if stage == "system" and step.number == 8:

@@ -208,3 +208,36 @@ def test_a_ghost_band_is_found_and_cured():
     state = solve(unguarded, observe=watch).state
     assert max(tops) > -state.model.basis.contour.depth > tops[-1] and state.model.settings.theory.ghost_guard <= 1
     assert state.energy == pytest.approx(state_of(atoms).energy, abs=1e-6)
+
+
+def test_a_slab_relaxed_on_both_faces_keeps_its_inner_spacing():
+    slab = fcc100("Cu", (1, 1, 7), a=3.6)
+    slab.positions[[0, -1], 2] += [0.1, -0.1]
+    with pytest.warns(UserWarning, match="buried defect"):
+        assert stack_of(slab)[0].below.step_v[2] * Bohr == pytest.approx(-1.8)
+
+
+def test_three_layers_of_hcp_with_a_relaxed_top():
+    slab = hcp0001("Ru", (1, 1, 3), a=2.7, c=4.3)
+    slab.positions[-1, 2] -= 0.1
+    assert stack_of(slab)[0].below.step_v[2] * Bohr == pytest.approx(-4.3)
+
+
+def test_the_size_of_initial_moments_does_not_hide_the_repeat():
+    slab = layered(bcc100, ["Fe", "Co", "Fe", "Co"], a=2.85)
+    slab.set_initial_magnetic_moments([2.75, 1.76, 2.62, 1.95])
+    assert substrate_of(slab) == [["Co"], ["Fe"]]
+    chromium = bcc100("Cr", (1, 1, 4), a=2.95)
+    chromium.set_initial_magnetic_moments([1, -1, 1.5, -2.5])
+    assert len(substrate_of(chromium)) == 2
+
+
+def test_a_named_substrate_follows_the_slab_s_direction_or_warns():
+    slab = bcc100("Fe", (1, 1, 3), a=2.85)
+    slab.set_initial_magnetic_moments([-2.0] * 3)
+    stack, compositions = stack_of(slab, substrate=bulk("Fe", a=2.85))
+    assert len(compositions) == 2 and compositions[stack.below.crystal.kind_i[0]][0].moment < 0
+    staggered = bulk("Cr", a=2.95, cubic=True)
+    staggered.set_initial_magnetic_moments([1, -1])
+    with pytest.warns(UserWarning, match="domain wall"):
+        stack_of(surface(bulk("Cr", a=2.95, cubic=True), (1, 1, 0), 2), substrate=staggered)

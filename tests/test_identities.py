@@ -238,3 +238,16 @@ def test_a_moment_that_collapsed_grows_back():
     assert iron.get_magnetic_moment() == pytest.approx(0, abs=1e-3)
     iron.set_cell(iron.cell * 3.7 / 3.3)
     assert iron.get_magnetic_moment() > 2.5
+    slab = alloy(fcc100("Cu", (1, 1, 3), a=3.55), "Cu90Ni10", **SMALL)
+    assert slab.get_magnetic_moment() == pytest.approx(0, abs=1e-3)
+    set_occupancy(slab, "Cu10Ni90")
+    assert slab.get_magnetic_moments().min() > 0.4
+
+
+@pytest.mark.parametrize("layers", [3, 4])
+def test_a_film_is_the_same_upside_down(layers):
+    film = alloy(fcc111("Ag", (1, 1, layers), a=4.0), "AgPd", "Ag90Pd10", geometry="film", **SMALL)
+    mirrored = alloy(film.copy(), **film.calc.todict())
+    mirrored.positions[:, 2] *= -1
+    assert mirrored.get_potential_energy() == pytest.approx(film.get_potential_energy(), abs=1e-4)
+    assert mirrored.calc.get_surface_energy() == pytest.approx(film.calc.get_surface_energy(), rel=1e-4)

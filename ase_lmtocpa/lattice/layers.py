@@ -1,5 +1,6 @@
 """Atomic layers, and the half-crystal that continues the lowest layers of a slab."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from ase_lmtocpa.lattice import cells, radii
 from ase_lmtocpa.lattice.cells import TOLERANCE, Sites
 
 _BUCKLING = 0.18  # heights closer than this share of the layer spacing belong to one layer
+_RELAXATION = 0.25  # spacings closer than this share are one spacing, relaxed; those of hcp faces differ twofold
 
 
 def layer_indices(sites: Sites) -> Array:
@@ -125,18 +127,55 @@ def _refined(layers: list[Sites], period: int, matches: int, step_v: Array) -> H
     return HalfCrystal(tuple(layers[:period]), step_v + np.mean(errors, axis=0))
 
 
-def lattice_of(layers: list[Sites]) -> HalfCrystal | None:
-    """The shortest repeat of the lowest layers' positions, running upward; None if there is none."""
-    layers = [layer.of_kind(cells.EMPTY) for layer in layers]
+def _proven_repeat(layers: list[Sites]) -> HalfCrystal | None:
+    """The shortest repeat that more than one whole period confirms."""
+    for period in range(1, (len(layers) + 1) // 2):
+        exact, _, step_v = _best_step(layers, period)
+        if exact > period:
+            return _refined(layers, period, exact, step_v)
+    return None
+
+
+def _repeat_further_in(layers: list[Sites]) -> HalfCrystal | None:
+    """For a slab that was relaxed on both faces: the repeat inside it, moved onto its lowest layer."""
+    for skipped in (1, 2, 3):
+        inner = _proven_repeat([layer.of_kind(cells.EMPTY) for layer in layers[skipped:]])
+        if inner is None:
+            continue
+        period, inside = len(inner.period), cells.join(*layers[skipped : skipped + 2 * len(inner.period)])
+        shift_v = np.array([0, 0, layers[0].z_i.mean() - inner.layer(-skipped).z_i.mean()])
+        moved = tuple(inner.layer(n - skipped).moved(shift_v) for n in range(period))
+        if set(layers[0].kind_i) <= set(inside.kind_i) and cells.contains(moved[0], layers[0].of_kind(cells.EMPTY)):
+            warnings.warn(
+                "the slab's lowest spacing differs from those inside it. The substrate takes the inner spacing, "
+                "but the changed one stays, as a buried defect: relax only the top of a slab, or use geometry='film'",
+                stacklevel=2,
+            )
+            return HalfCrystal(moved, inner.step_v)
+    return None
+
+
+def _likely_repeat(layers: list[Sites]) -> HalfCrystal | None:
+    """For a thin slab, or changed spacings: the shortest repeat that the next layer's lateral place confirms."""
     candidates = []
     for period in range(1, len(layers)):
         exact, lateral, step_v = _best_step(layers, period)
-        available = len(layers) - period
-        if exact >= max(2, min(period + 1, available)):
-            return _refined(layers, period, exact, step_v)
-        if exact:  # a thin slab, or changed spacings: prefer a step that the next layer's lateral place confirms
-            candidates.append((lateral < min(2, available) or period > 2, period, exact, step_v))
-    return _refined(layers, *min(candidates, key=lambda c: c[:2])[1:]) if candidates else None
+        if exact:
+            doubtful = lateral < min(2, len(layers) - period) or (period > 2 and exact < 2)
+            candidates.append((doubtful, period, exact, step_v))
+    if not candidates:
+        return None
+    _, period, exact, step_v = min(candidates, key=lambda candidate: candidate[:2])
+    spacing = layers[1].z_i.mean() - layers[0].z_i.mean()
+    if (period, exact) == (2, 1) and abs(step_v[2] / spacing - 2) < _RELAXATION:  # hcp, whose third layer has moved
+        return HalfCrystal(tuple(layers[:2]), np.array([*step_v[:2], 2 * spacing]))
+    return _refined(layers, period, exact, step_v)
+
+
+def lattice_of(layers: list[Sites]) -> HalfCrystal | None:
+    """The shortest repeat of the lowest layers' positions, running upward; None if there is none."""
+    bare = [layer.of_kind(cells.EMPTY) for layer in layers]
+    return _proven_repeat(bare) or _repeat_further_in(layers) or _likely_repeat(bare)
 
 
 def crystal_of(layers: list[Sites]) -> HalfCrystal:

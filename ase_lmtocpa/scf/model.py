@@ -205,8 +205,8 @@ def crystal_model(crystal: Sites, compositions: tuple[Composition, ...], setting
 
 
 def stack_discretisation(stack: Stack, group: Symmetry, settings: Settings, depth: float) -> Discretisation:
-    cutoff = cluster_range(stack.below.crystal, settings.neighbor_shells)
-    zone = Zone(stack.sites.cell, group.point_group, stack.below.mean_radius)
+    cutoff = max(cluster_range(end.crystal, settings.neighbor_shells) for end in stack.ends)
+    zone = Zone(stack.sites.cell, group.point_group, max(end.mean_radius for end in stack.ends))
     return Discretisation(settings, Contour(depth, settings.contour_points), cutoff, zone)
 
 

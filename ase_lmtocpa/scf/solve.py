@@ -67,6 +67,14 @@ def clear_caches() -> None:
     elemental_start.cache_clear()
 
 
+def _remember(key: Hashable, substrate: tuple[State, Seed]) -> None:
+    with _substrates_lock:
+        _substrates[key] = substrate
+        _substrates.move_to_end(key)
+        while len(_substrates) > _CACHED_SUBSTRATES:
+            _substrates.popitem(last=False)
+
+
 def _contour_depth(band_depth: float, radius: float) -> float:
     """Room below the bands for the quadrature and for charge transfer, in steps of 0.1 Ry."""
     return float(np.ceil(10 * (1.1 * band_depth + 1.3 / radius**2 + 0.04)) / 10)
@@ -101,11 +109,8 @@ class _Solver:
     def converge(self, stage: str, model: Model) -> Step:
         """A warm start that fails is followed by a cold one."""
         if stage in self.earlier and not model.settings.frozen:
-            try:
+            with suppress(NotConverged):
                 return self._run(stage, model, self.earlier[stage])
-            except NotConverged as failure:
-                if model.settings.max_steps < 30 and len(failure.history) == model.settings.max_steps:
-                    raise
         return self._run(stage, model, None)
 
     def _run(self, stage: str, model: Model, seed: Seed | None) -> Step:
@@ -142,16 +147,16 @@ class _Solver:
         own = basis if settings.potentials == "elemental" else replace(basis, settings=frozen.self_consistent(settings))
         key = _substrate_key(half, compositions, own)
         with _substrates_lock:
-            found = _substrates.pop(key, None)
+            found = _substrates.get(key)
+        shared = True
         if found is None:
             model = substrate_model(half, compositions, own)
+            shared = stage not in self.earlier or model.spins == 1  # a magnet's state may depend on its past
             if stage not in self.earlier and not own.settings.frozen and model.decimated_sites > 1:
                 self._prepare(stage, as_crystal(model))
             found = self.converge(stage, model).state, self.seeds[stage]
-        with _substrates_lock:
-            _substrates[key] = found
-            while len(_substrates) > _CACHED_SUBSTRATES:
-                _substrates.popitem(last=False)
+        if shared:
+            _remember(key, found)
         state, seed = found
         model = replace(state.model, basis=basis, sites=replace(half.crystal, kind_i=state.model.sites.kind_i))
         self.seeds[stage] = replace(seed, sites=model.sites)
@@ -233,7 +238,8 @@ def reservoirs_of(problem: Problem, state: State) -> list[State]:
     if stack is None or not state.model.has_own_fermi_level:
         return [end.substrate for end in state.model.ends if end.substrate]
     film = layers.split(stack.sites.select(stack.given_i))
-    middle = film[max(len(film) - 3, 0) // 2 :]
+    coated = len(film) == 3 and set(film[0].kind_i) != set(film[1].kind_i)
+    middle = film[max(len(film) - 2, 0) // 2 + coated :]
     if layers.lattice_of(middle) is None:
         return []
     return [

@@ -117,7 +117,7 @@ def _donors(model: Model, seed: Seed) -> list[int | None]:
 
     def donor(site: int, distance: float, component: Component) -> int | None:
         q = seed.sphere(site, component.identity) if distance < _SAME_SITE else None
-        collapsed = q is not None and abs(component.moment) > 1 and seed.moment_q[q] / component.moment < _COLLAPSED
+        collapsed = q is not None and component.moment != 0 and seed.moment_q[q] / component.moment < _COLLAPSED
         return None if collapsed and not seed.exact else q
 
     return [donor(*arguments) for arguments in zip(site_q, distance_q, model.component_q)]

@@ -77,7 +77,8 @@ def _pure_energy(atoms: Atoms, symbol: str) -> float:
     radius = np.average(covalent_radii[[atomic_numbers[s] for s in mean]], weights=list(mean.values()))
     sites = ["X" if occupancy.get("X") == 1 else symbol for occupancy in get_occupancy(atoms)]
     pure = scaled(with_occupancy(atoms, sites), (covalent_radii[atomic_numbers[symbol]] / radius) ** 0.6)
-    pure.set_initial_magnetic_moments(None)
+    if len(mean) > 1 or symbol not in mean:  # an alloy's magnetic order is not its elements'
+        pure.set_initial_magnetic_moments(None)
     pure.calc = calculator_for(atoms)
     return equilibrium(pure).energy / sites.count(symbol)
 
