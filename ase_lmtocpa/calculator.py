@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from ase import Atoms
@@ -13,7 +13,7 @@ from ase.calculators.calculator import Calculator, PropertyNotImplementedError, 
 from ase.outputs import all_outputs
 from ase.units import Bohr, Rydberg
 
-from ase_lmtocpa import parameters, report, storage
+from ase_lmtocpa import parameters, plausibility, report, storage
 from ase_lmtocpa.checkpoint import Checkpoint
 from ase_lmtocpa.errors import ConvergenceError, InputError
 from ase_lmtocpa.kernels import threads
@@ -229,8 +229,9 @@ class LMTOCPA(Calculator):
             return
         raise PropertyNotImplementedError(f"There is no {quantity}: {reason}")
 
-    def get_work_function(self) -> float:
+    def get_work_function(self, atoms: Atoms | None = None) -> float:
         """In eV; for a film, that of its top face."""
+        self.calculate(atoms)
         self._require_surface("work function", ("surface", "film"))
         return self._extras["work_function"]
 
@@ -240,6 +241,7 @@ class LMTOCPA(Calculator):
         Atoms come from the substrate. An element that it lacks needs its energy per atom in `chemical_potentials`.
         """
         given = parameters.checked_chemical_potentials(chemical_potentials or {})
+        plausibility.check_chemical_potentials(given)
         self._require_surface("surface energy", ("surface", "film", "interface"))
         if not given and "surface_energy" in self._extras:
             return self._extras["surface_energy"]
@@ -301,6 +303,11 @@ class LMTOCPA(Calculator):
         with self._engine():
             arguments = (self._snapshot.cell.array, path, energies, width, kpts, layers)
             return spectra.spectral_function(system, solution.state, self.parameters, *arguments)
+
+    def band_structure(self) -> NoReturn:
+        raise PropertyNotImplementedError(
+            "Alloys and half-crystals have no sharp bands: use get_spectral_function(path)"
+        )
 
     def get_interactions(self, shells: int = 4, triplets: bool = False, *, energies: Any = None) -> "Interactions":
         """The effective Ising model of the generalised perturbation method, out to that many shells of neighbours.

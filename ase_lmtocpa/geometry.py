@@ -38,7 +38,7 @@ def _check_distances(atoms: Atoms) -> float:
         other = "its own periodic image" if other_i[i] == i else f"atom {other_i[i]} ({atoms.symbols[other_i[i]]})"
         raise InputError(
             f"atom {i} ({atoms.symbols[i]}) and {other} overlap: they are {distance_i[i]:.3f} Å apart. "
-            "To share a site between elements, use set_occupancy"
+            "Check that lengths are in Å; to share a site between elements, use set_occupancy"
         )
     return float(np.median(distance_i))
 

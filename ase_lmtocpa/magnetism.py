@@ -11,26 +11,38 @@ from ase_lmtocpa.scf.problem import Component, Composition
 
 # A little above the metals' own moments: coming from above finds the magnetic solution where there is one.
 _BUILT_IN = {"Cr": 1.5, "Mn": 3.0, "Fe": 2.6, "Co": 1.8, "Ni": 0.7}
+_MAIN_GROUP = {"Al", "Si", "Ga", "Ge", "As", "In", "Sn", "Sb"}
 _UNSET = 0.05  # a smaller initial moment is taken as not given: ASE cannot tell zero from unset
 _UNUSUAL = 1.0  # for another element that is asked to be magnetic
 
 
-def _built_in(symbol: str, site: set[str], present: set[str]) -> float:
-    """Cr turns against the late 3d metals wherever they are; Mn against Fe or Co on its own sites."""
-    against = {"Cr": present & {"Fe", "Co", "Ni"}, "Mn": site & {"Fe", "Co"}}.get(symbol)
+def _built_in(symbol: str, site: dict[str, float], opposable: set[str]) -> float:
+    """Cr turns against the late 3d metals in `opposable`; Mn against Fe and Co where they outnumber it on its site."""
+    outnumbered = site.get("Fe", 0.0) + site.get("Co", 0.0) > site.get("Mn", 0.0)
+    against = {"Cr": opposable, "Mn": opposable and outnumbered}.get(symbol)
     return _BUILT_IN.get(symbol, 0.0) * (-1 if against else 1)
 
 
-def _start(symbol: str, site: set[str], initial: float | None, present: set[str], magmoms: dict[str, float]) -> float:
+def _opposable(occupancies: list[dict[str, float]]) -> set[str]:
+    """The late 3d metals present, unless main-group atoms have sites of their own: Heusler alloys are ferromagnets."""
+    sites = [{symbol for symbol, fraction in occupancy.items() if fraction > 0} for occupancy in occupancies]
+    return set() if any(site <= _MAIN_GROUP for site in sites) else set().union(*sites) & {"Fe", "Co", "Ni"}
+
+
+def _start(
+    symbol: str, site: dict[str, float], initial: float | None, opposable: set[str], magmoms: dict[str, float]
+) -> float:
     """`initial` is the atom's initial moment: a pure atom's own, or the direction of an alloy site's."""
     direction = -1 if initial is not None and initial < 0 else 1
     if symbol in magmoms:
         return direction * magmoms[symbol]
     if symbol == "X":
         return 0.0
-    if initial is not None and (site == {symbol} or not (site | {symbol}) & (_BUILT_IN.keys() | magmoms.keys())):
+    if initial is not None and (
+        site.keys() == {symbol} or not (site.keys() | {symbol}) & (_BUILT_IN.keys() | magmoms.keys())
+    ):
         return initial
-    return direction * _built_in(symbol, site, present)
+    return direction * _built_in(symbol, site, opposable)
 
 
 def _initial_moments(atoms: Atoms) -> list[float | None]:
@@ -48,7 +60,7 @@ def compositions_of(
     """The composition of every atom of the structures, one after another. Equal sites come out equal."""
     occupancies = [occupancy for _, occupancies in structures for occupancy in occupancies]
     initials = [moment for atoms, _ in structures for moment in _initial_moments(atoms)]
-    present = {symbol for occupancy in occupancies for symbol, fraction in occupancy.items() if fraction > 0}
+    opposable = _opposable(occupancies)
     symbols = {symbol for occupancy in occupancies for symbol in occupancy}
     magmoms, dlm, spinpol = parameters["magmoms"] or {}, parameters["dlm"] or {}, parameters["spinpol"]
     if dlm and spinpol is False:
@@ -58,10 +70,10 @@ def compositions_of(
 
     compositions = []
     for occupancy, initial in zip(occupancies, initials):
-        site, components = {symbol for symbol, fraction in occupancy.items() if fraction > 0}, []
+        site, components = {symbol: fraction for symbol, fraction in occupancy.items() if fraction > 0}, []
         for symbol in sorted(occupancy):
             fraction, number = round(occupancy[symbol], 12), atomic_numbers[symbol]
-            moment = 0.0 if spinpol is False else _start(symbol, site, initial, present, magmoms) + 0.0
+            moment = 0.0 if spinpol is False else _start(symbol, site, initial, opposable, magmoms) + 0.0
             if symbol in dlm:
                 size = abs(moment) or _BUILT_IN.get(symbol, _UNUSUAL)
                 down = dlm[symbol] if moment >= 0 else 1 - dlm[symbol]

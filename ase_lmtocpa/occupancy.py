@@ -29,7 +29,7 @@ _TABLE_CHECKSUMS = "occupancy_checksums"
 
 def set_occupancy(
     atoms: Atoms,
-    composition: Mapping[str, float] | str,
+    composition: Mapping[str, float] | str | list[Composition],
     where: ArrayLike | slice | None = None,
     layer: int | Sequence[int] | None = None,
 ) -> None:
@@ -37,7 +37,7 @@ def set_occupancy(
 
     `composition` is a dict of fractions or a formula; "X" is a vacancy, and a fraction of 0 is a single impurity.
     `where` is indices or a mask, and `layer` one or several layers, counted from 1 at the surface. With neither, all
-    atoms change; with both, those that both select.
+    atoms change; with both, those that both select. What `get_occupancy` returns is accepted too, for all atoms.
 
     >>> from ase.build import bulk
     >>> alloy = bulk("Ag")
@@ -45,7 +45,9 @@ def set_occupancy(
     >>> get_occupancy(alloy)
     [{'Ag': 0.25, 'Pd': 0.75}]
     """
-    fractions = parse_composition(composition)
+    if isinstance(composition, list) and len(composition) == len(atoms) and where is None and layer is None:
+        return _write(atoms, [parse_composition(each) for each in composition])
+    fractions = parse_composition(composition)  # type: ignore[arg-type]  # it names what is wrong with any other list
     kept = _read(atoms, np.flatnonzero(~_selection(atoms, where, layer)).tolist())
     _write(atoms, [kept.get(index, fractions) for index in range(len(atoms))])
 

@@ -85,13 +85,18 @@ def _numbers_by_key(
 
 
 def checked_kpts(value: Any) -> Any:
+    if isinstance(value, Mapping) and "size" in value and value.keys() <= {"size", "gamma"}:
+        size, gamma = checked_kpts(value["size"]), value.get("gamma")
+        return size if gamma is None else {"size": size, "gamma": bool(gamma)}
     if isinstance(value, Mapping):
         density = _numbers_by_key("kpts", value, ["density"], lambda x: 0 < x < math.inf, "a positive density")
         if density:
             return density
     elif isinstance(value, list | tuple | np.ndarray) and len(np.atleast_1d(value)) in (2, 3):
         return tuple(whole_number("each number in kpts", n, 1, 10**9) for n in value)
-    raise InputError(f"kpts must be (n1, n2), (n1, n2, n3) or {{'density': x}}, not {value!r}")
+    raise InputError(
+        f"kpts must be (n1, n2), (n1, n2, n3), {{'size': ..., 'gamma': ...}} or {{'density': x}}, not {value!r}"
+    )
 
 
 def checked_chemical_potentials(value: Any) -> dict[str, float]:
@@ -126,7 +131,11 @@ def _checked(name: str, value: Any) -> Any:
             listed = [value] if isinstance(value, str) else value
             listed = dict.fromkeys(map(str, listed), 0.5) if isinstance(listed, list | tuple | set) else listed
             return _numbers_by_key(
-                name, listed, atomic_numbers, lambda x: 0 <= x <= 1, "reversed fractions from 0 to 1"
+                name,
+                listed,
+                atomic_numbers,
+                lambda x: 0 <= x <= 1,
+                "reversed fractions from 0 to 1, or a list of elements",
             )
         case "convergence":
             criteria = {"potential": value} if is_number(value) else value
@@ -152,6 +161,10 @@ def mesh_of(kpts: Any, cell: Array, axes: Array) -> Mesh | float | None:
     """`cell` holds the periodic vectors, in bohr, which were the Atoms' vectors number `axes`."""
     if kpts is None:
         return None
+    if isinstance(kpts, Mapping) and "size" in kpts:
+        mesh = mesh_of(kpts["size"], cell, axes)
+        assert isinstance(mesh, Mesh)
+        return Mesh(mesh.supercell, np.full(len(cell), int(not kpts["gamma"])))
     if isinstance(kpts, Mapping):
         return 2 * np.pi * kpts["density"] / Bohr
     if len(kpts) < len(cell):

@@ -1,29 +1,25 @@
 """From Atoms and keywords to the engine's problem. Every refusal of an input happens here, before any heavy work."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from ase import Atoms
 from ase.build import bulk
-from ase.data import atomic_numbers, chemical_symbols, covalent_radii, reference_states
+from ase.data import atomic_numbers, chemical_symbols, reference_states
 from ase.units import Bohr
 
-from ase_lmtocpa import limits
+from ase_lmtocpa import limits, plausibility
 from ase_lmtocpa.arrays import Array
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.geometry import read_geometry
 from ase_lmtocpa.lattice import cells, radii
 from ase_lmtocpa.lattice.cells import Sites
 from ase_lmtocpa.lattice.stack import Stack, build_stack
-from ase_lmtocpa.magnetism import are_opposed, compositions_of, layer_starts
+from ase_lmtocpa.magnetism import compositions_of, layer_starts
 from ase_lmtocpa.occupancy import get_occupancy
 from ase_lmtocpa.parameters import Parameters, mesh_of, settings_of
-from ase_lmtocpa.scf.problem import VACUUM, Composition, Element, Problem
+from ase_lmtocpa.scf.problem import VACUUM, Element, Problem
 from ase_lmtocpa.sphere.elements import check_supported
-
-_DOUBTFUL_OVERLAP, _REFUSED_OVERLAP = 0.20, 0.38
-_LARGEST_SPHERE = 1.9  # covalent radii; the metals' own lie between 1.0 and 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +53,6 @@ def _geometry_name(asked: str | None, given: Sites, parameters: Parameters) -> s
     return name
 
 
-def _check_openness(sites: Sites, radius_i: Array, compositions: tuple[Composition, ...]) -> None:
-    overlap = radii.largest_overlap(sites, radius_i)
-    message = (
-        f"the structure is open: its atomic spheres overlap by {overlap:.0%} of the bond length, against 11 to 14 % in "
-        "fcc and bcc. Fill the voids with empty spheres, as in atoms.append(ase.Atom('X', position))"
-    )
-    if overlap > _REFUSED_OVERLAP:
-        raise InputError(message)
-    if overlap > _DOUBTFUL_OVERLAP:
-        warnings.warn(message, stacklevel=2)
-    for kind, radius in zip(sites.kind_i, radius_i * Bohr):
-        largest = max(covalent_radii[c.number] for c in compositions[kind])
-        if any(c.number for c in compositions[kind]) and radius > _LARGEST_SPHERE * max(largest, 1.1):
-            raise InputError(
-                f"the atoms are too far apart for a metal: a sphere of {compositions[kind][0].label} would have a "
-                f"radius of {radius:.2f} Å. Isolated atoms and molecules cannot be treated"
-            )
-
-
 def _element(number: int) -> Element:
     """The element's measured volume, on the nearer of fcc and bcc."""
     try:
@@ -86,18 +63,6 @@ def _element(number: int) -> Element:
         ) from None
     lattice = "bcc" if (reference_states[number] or {}).get("symmetry") == "bcc" else "fcc"
     return Element(number, lattice, float(np.cbrt(3 * crystal.get_volume() / (4 * np.pi * len(crystal))) / Bohr))
-
-
-def _check_magnetic_order(stack: Stack, compositions: tuple[Composition, ...]) -> None:
-    lowest = stack.sites.select(stack.given_i & (stack.layer_i == stack.layer_i[stack.given_i].max()))
-    crystal = replace(stack.below.crystal, cell=cells.reduced(stack.below.crystal.cell))
-    below_n = crystal.kind_i[cells.nearest(crystal, lowest.position_iv)[0]]
-    if any(are_opposed(compositions[own], compositions[other]) for own, other in zip(lowest.kind_i, below_n)):
-        warnings.warn(
-            "the slab's lowest layer starts with moments against the substrate's order, which buries a domain wall: "
-            "give the slab initial moments that continue the substrate's",
-            stacklevel=2,
-        )
 
 
 def describe(atoms: Atoms, parameters: Parameters) -> System:
@@ -126,13 +91,15 @@ def describe(atoms: Atoms, parameters: Parameters) -> System:
     if name == "bulk":
         geometry, site_of_atom = cells.folded(given, cells.primitive_cell(given))
         limits.check("sites", len(geometry), parameters)
-        _check_openness(geometry, radii.crystal_radii(geometry), compositions)
+        plausibility.check_spheres(geometry, radii.crystal_radii(geometry), compositions)
     else:
         geometry = _stack(given, name, kind_i[len(atoms) :], parameters)
         site_of_atom = geometry.site_of_atom
-        _check_openness(geometry.sites, geometry.radius_i, compositions)
+        plausibility.check_spheres(geometry.sites, geometry.radius_i, compositions)
         if parameters["substrate"] is not None:
-            _check_magnetic_order(geometry, compositions)
+            plausibility.check_magnetic_order(geometry, compositions)
+        elif name == "surface":
+            plausibility.check_one_sided(geometry)
 
     elemental = parameters["potentials"] == "elemental"
     elements = tuple(_element(atomic_numbers[symbol]) for symbol in symbols if symbol != "X" and elemental)

@@ -73,6 +73,22 @@ def test_a_table_written_by_hand_against_the_builder_s_tags():
     assert slab.get_potential_energy() == pytest.approx(small_overlayer().get_potential_energy(), abs=1e-5)
 
 
+def test_ase_s_way_of_centring_a_mesh():
+    def energy(kpts):
+        return small_overlayer(kpts=kpts).get_potential_energy()
+
+    assert energy({"size": (5, 5, 1), "gamma": True}) == energy((5, 5))
+    assert energy({"size": (6, 6), "gamma": False}) == energy((6, 6)) != energy({"size": (6, 6), "gamma": True})
+
+
+def test_one_calculator_for_two_structures():
+    iron, copied = small_overlayer("Fe"), small_overlayer("Co")
+    own = [iron.calc.get_work_function(), copied.calc.get_work_function()]
+    assert [iron.calc.get_work_function(atoms) for atoms in (iron, copied)] == pytest.approx(own, abs=1e-4)
+    set_occupancy(copied, get_occupancy(iron))
+    assert copied.calc.get_work_function() == pytest.approx(own[0], abs=1e-4)
+
+
 def test_starting_moments():
     settings = {**COARSE, "kpts": (6, 6, 6)}
     assert crystal("Co", "fcc", 3.54, spinpol=False, **settings).get_magnetic_moment() == 0
@@ -86,6 +102,8 @@ def test_surface_energy_needs_a_reservoir_for_foreign_elements():
     with pytest.raises(InputError, match="Co and Fe.*chemical_potentials"):
         slab.calc.get_property("surface_energy")
     low, high = (slab.calc.get_surface_energy({"Fe": -34600.0, "Co": mu}) for mu in (-37800.0, -37799.0))
+    with pytest.warns(UserWarning, match="all-electron"):
+        slab.calc.get_surface_energy({"Fe": -8.3, "Co": -37800.0})
     assert (low - high) * slab.cell.area(2) == pytest.approx(0.5)
 
 

@@ -1,11 +1,12 @@
 """Which system an Atoms object means, and that each kind converges at default mixing."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from alloys import COARSE, alloy, crystal, state_of
-from ase import Atom, build
+from ase import Atom, Atoms, build
 from ase.build import add_adsorbate, bcc100, bcc110, bulk, fcc100, fcc111, fcc211, hcp0001, surface
 from ase.units import Bohr
 
@@ -241,3 +242,22 @@ def test_a_named_substrate_follows_the_slab_s_direction_or_warns():
     staggered.set_initial_magnetic_moments([1, -1])
     with pytest.warns(UserWarning, match="domain wall"):
         stack_of(surface(bulk("Cr", a=2.95, cubic=True), (1, 1, 0), 2), substrate=staggered)
+
+
+def test_probable_mistakes_get_a_warning():
+    coated = layered(fcc111, ["Ni", "Cu", "Cu", "Cu", "Ni"], a=3.6)
+    with pytest.warns(UserWarning, match="coated on both faces"):
+        stack_of(coated)
+    with pytest.warns(UserWarning, match="compressed"):
+        stack_of(bulk("Fe", "fcc", a=2.87))
+    with warnings.catch_warnings(action="error"):
+        stack_of(coated, geometry="film"), stack_of(layered(fcc111, ["Cu", "Cu", "Ni", "Cu", "Cu"], a=3.6))
+
+
+@pytest.mark.parametrize("middle, main, a, moment", [("Mn50Fe50", "Si", 5.65, 5.5), ("Cr", "Al", 5.73, 3.0)])
+def test_heusler_alloys_start_as_ferromagnets(middle, main, a, moment):
+    """They follow the Slater-Pauling rule, valence electrons less 24."""
+    places = np.outer([0.25, 0.75, 0, 0.5], [a] * 3)
+    heusler = Atoms(["Co", "Co", "Mn", main], places, cell=bulk("Cu", a=a).cell, pbc=True)
+    set_occupancy(heusler, middle, where=[2])
+    assert alloy(heusler, kpts=(8, 8, 8)).get_magnetic_moment() == pytest.approx(moment, abs=0.4)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ase_lmtocpa import LMTOCPA, InputError, set_occupancy
 
-pytestmark = pytest.mark.filterwarnings("ignore:the structure is open")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(
     max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -101,6 +101,8 @@ def test_the_noble_metal_segregates_and_less_so_when_hot(composition, a):
     [
         (lambda: thermo.equilibrium(fcc111("Cu", (1, 1, 3))), "bulk crystal"),
         (lambda: thermo.equilibrium(Atoms(bulk("Cu"), calculator=EMT())), "EMT"),
+        (lambda: thermo.solution_energy("Cu", "Zn"), "Atoms"),
+        (lambda: thermo.mean_field_profile(bulk("Cu"), 800), "get_interactions"),
         (lambda: thermo.segregation_energy(bulk("Cu"), "Ni"), "surface"),
         (lambda: thermo.segregation_energy(fcc111("Cu", (1, 1, 3)), "Cu"), "nothing but"),
         (lambda: thermo.segregation_energy(fcc111("Cu", (1, 1, 3)), "Ni", 4), "layer"),

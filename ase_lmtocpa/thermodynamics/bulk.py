@@ -85,8 +85,7 @@ def _pure_energy(atoms: Atoms, symbol: str) -> float:
 
 def mixing_enthalpy(atoms: Atoms) -> float:
     """In eV per atom: the alloy less its elements on the same lattice, each at its own equilibrium volume."""
-    mean = _mean_composition(atoms)
-    alloy = equilibrium(atoms).energy / len(atoms)
+    alloy, mean = equilibrium(atoms).energy / len(atoms), _mean_composition(atoms)
     return (alloy - sum(fraction * _pure_energy(atoms, symbol) for symbol, fraction in mean.items())) / sum(
         mean.values()
     )

@@ -60,4 +60,8 @@ def layer_means(interactions: Interactions, occupation_ix: Array) -> list[dict[s
 
 def mean_field_profile(interactions: Interactions, temperature: float, layers: int = 8) -> list[dict[str, float]]:
     """The composition of each layer from the top, at a temperature in K, with the interactions held fixed."""
+    if not isinstance(interactions, Interactions):
+        raise InputError(
+            "mean_field_profile() takes the result of get_interactions(); segregation_profile() takes a slab"
+        )
     return layer_means(interactions, site_profile(interactions, temperature, whole_number("layers", layers, 1, 999)))

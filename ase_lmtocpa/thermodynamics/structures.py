@@ -16,6 +16,8 @@ from ase_lmtocpa.system import System, describe
 
 def calculator_for(atoms: Atoms, **changes: Any) -> LMTOCPA:
     """A new calculator with the keywords of `atoms.calc`. It writes no checkpoint over the user's."""
+    if not isinstance(atoms, Atoms):
+        raise InputError(f"the first argument must be an Atoms object, not {atoms!r}")
     if atoms.calc is not None and not isinstance(atoms.calc, LMTOCPA):
         raise InputError(f"atoms.calc must be an LMTOCPA calculator or None, not {type(atoms.calc).__name__}")
     return LMTOCPA(**{**(atoms.calc.parameters if atoms.calc else {}), "checkpoint": None, **changes})
