@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from ase.build import bulk, fcc100, fcc111
@@ -37,13 +38,22 @@ def seconds(work, clock=time.process_time):
     return clock() - started
 
 
-def ticks(prepare, repeats=3, clock=time.process_time):
+def repeated(count, work, *arguments):
+    for _ in range(count):
+        work(*arguments)
+
+
+def tick():
+    return 5 * seconds(partial(repeated, 20, np.linalg.inv, MATRICES))
+
+
+def ticks(prepare, repeats=5, clock=time.process_time):
     """`prepare()` returns the work to be timed."""
     times, units = [], []
     for _ in range(repeats):
         clear_caches()
         times.append(seconds(prepare(), clock))
-        units.append(5 * seconds(lambda: [np.linalg.inv(MATRICES) for _ in range(20)]))
+        units.append(tick())
     return min(times) / min(units)
 
 
@@ -82,9 +92,10 @@ def timed_case(name):
 
 
 def inversion():
-    blocks = lanes.pack(MATRICES[:, None]).ravel()
-    packed = ticks(lambda: lambda: [lanes.invert_packed((0,) * 9, blocks) for _ in range(100)], 5)
-    plain = ticks(lambda: lambda: [lanes.inverse(MATRICES) for _ in range(100)], 5)
+    """In batches of 500, as many as a calculation holds at a time."""
+    blocks = lanes.pack(MATRICES[:500, None]).ravel()
+    packed = ticks(lambda: partial(repeated, 500, lanes.invert_packed, (0,) * 9, blocks), 5)
+    plain = ticks(lambda: partial(repeated, 500, lanes.inverse, MATRICES[:500]), 5)
     return f"{1 / packed:.0f} times NumPy's speed; {1 / plain:.0f} with packing"
 
 
@@ -97,8 +108,8 @@ def sweep_rate():
     return f"{ours / (len(square) ** 3 / min(seconds(lambda: square @ square) for _ in range(3))):.0%} of zgemm's rate"
 
 
-def two_threads():
-    one, two = (ticks(lambda n=n: case("C", threads=n).get_potential_energy, 4, time.perf_counter) for n in (1, 2))
+def two_threads(make):
+    one, two = (ticks(lambda n=n: make(threads=n).get_potential_energy, 5, time.perf_counter) for n in (1, 2))
     return f"{one / two:.2f} times as fast"
 
 
@@ -148,8 +159,7 @@ def warm_start(make, composition, layer):
 
 
 def process_ticks(script, repeats=3, **environment):
-    tick = min(5 * seconds(lambda: [np.linalg.inv(MATRICES) for _ in range(20)]) for _ in range(3))
-    return min(in_subprocess(script, **environment)[0] for _ in range(repeats)) / tick
+    return min(in_subprocess(script, **environment)[0] for _ in range(repeats)) / min(tick() for _ in range(3))
 
 
 def start_up():
@@ -173,7 +183,7 @@ def spectral_map(calc):
     )
 
 
-def after_scf(make, work, repeats=2):
+def after_scf(make, work, repeats=4):
     def prepare():
         calc = converged(make()).calc
         return lambda: work(calc)
@@ -223,7 +233,8 @@ BENCHMARKS = {  # the target, and the measurement
     "README example": ("4 ticks", lambda: f"{ticks(lambda: overlayer().get_potential_energy):.1f} ticks"),
     "9 x 9 inversion": ("12 times", inversion),
     "layer sweep of case C": ("40 %", sweep_rate),
-    "case C on two threads": ("1.6 times", two_threads),
+    "case C on two threads": ("1.6 times", lambda: two_threads(partial(case, "C"))),
+    "README example with `lmax=3` on two threads": ("", lambda: two_threads(partial(overlayer, lmax=3))),
     "100 layers against 10": ("12 times; 1 GB", many_layers),
     "warm start, overlayer 10 % away": ("0.5", lambda: warm_start(lambda: case("A"), "Fe60Co40", 1)),
     "warm start, whole alloy 10 % away": ("0.5", lambda: warm_start(lambda: components(2), "Ag60Pd40", None)),

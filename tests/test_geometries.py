@@ -93,7 +93,7 @@ def test_a_named_substrate_overrides_the_repeat_and_must_fit():
 
 @pytest.mark.parametrize("builder, period", [(fcc111, 1), (hcp0001, 2), (fcc100, 1)])
 def test_a_changed_top_spacing_leaves_the_substrate_alone(builder, period):
-    slab, ideal = builder("Cu", (1, 1, 4), a=3.0), builder("Cu", (1, 1, 4), a=3.0)
+    slab, ideal = builder("Cu", (1, 1, 4), a=3.4), builder("Cu", (1, 1, 4), a=3.4)
     slab.positions[-1, 2] -= 0.12
     stack, reference = stack_of(slab)[0], stack_of(ideal)[0]
     assert len(stack.below.crystal) == period and stack.below.step_v == pytest.approx(reference.below.step_v)
@@ -197,6 +197,7 @@ def test_the_contour_holds_every_valence_band(symbol, a):
     assert state.model.basis.contour.depth > start.band_depth
 
 
+@pytest.mark.filterwarnings("ignore:the atoms are strongly compressed")
 def test_a_ghost_band_is_found_and_cured():
     """With the guard loosened, squeezed lanthanum gets a ghost of its 5p shell inside bismuth's deep contour."""
     atoms, tops = crystal("Bi50La50", "fcc", 4.0, kpts=(6, 6, 6)), []

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from alloys import COARSE, alloy, crystal, small_overlayer, state_of
-from ase.build import bulk, fcc100, fcc111
+from ase.build import bulk, fcc100, fcc111, hcp0001
 from ase.dft.kpoints import monkhorst_pack
 from ase.units import Rydberg
 
@@ -81,6 +81,7 @@ def test_default_curves_are_smooth():
 @pytest.mark.parametrize(
     "atoms, mesh",
     [(small_overlayer(), (6, 6, 1)), (alloy(fcc111("Ag", (1, 1, 3), a=4.0), "AgPd", kpts=(5, 5), **COARSE), (5, 5, 1))]
+    + [(alloy(hcp0001("Ru", (1, 1, 3)), "RuRe", kpts=(5, 5), buffer_layers=2, **COARSE), (5, 5, 1))]
     + [(crystal("Ag50Pd50", "fcc", 4.0, kpts=(5, 5, 5), **COARSE), (5, 5, 5))],
 )
 def test_the_zone_average_of_the_spectral_function_is_the_dos(atoms, mesh):

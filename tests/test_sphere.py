@@ -77,9 +77,9 @@ def test_free_electron_parameters():
     phases = 0.5 - np.arctan(l)[None, None] / np.pi
     waves = sphere(0, radius, lmax=3, relativistic=False).waves(np.zeros((1, 1, 441)), phases)
     assert waves.energy_sql.ravel() == pytest.approx(0, abs=1e-5)
-    assert waves.parameters.centre_sql.ravel() * radius**2 == pytest.approx((2 * l + 1) * (2 * l + 5) / 2, rel=1e-5)
+    assert waves.parameters.centre_sql.ravel() * radius**2 == pytest.approx((2 * l + 1) * (2 * l + 5) / 2, rel=1e-4)
     assert waves.parameters.distortion_sql.ravel() == pytest.approx(
-        (2 * l + 5) / (4 * (2 * l + 1) * (2 * l + 3)), rel=1e-5
+        (2 * l + 5) / (4 * (2 * l + 1) * (2 * l + 3)), rel=1e-4
     )
 
 

@@ -52,8 +52,8 @@ class _Writer(Recorder):
             self, diagonal, *map(self.matrix, (chain.within, chain.outward, chain.inward))
         )
 
-    def equations(self, matrix: Matrix, pairs: Pairs, summed: bool) -> Equations:
-        return Equations(self.finish([matrix[pair] for pair in pairs], summed), list(self.slots))
+    def equations(self, outputs: list[Block], summed: bool) -> Equations:
+        return Equations(self.finish(outputs, summed), list(self.slots))
 
 
 def _embedded_pairs(attachment: Attachment) -> Pairs:
@@ -61,16 +61,24 @@ def _embedded_pairs(attachment: Attachment) -> Pairs:
     return tuple((i, j) for i in sites for j in sites)
 
 
-def embedding_equations(attachment: Attachment) -> Equations:
-    """Gamma = S g S: all that a half-crystal, with surface Green's function g, does to the sites next to it."""
+def embedding_equations(attachment: Attachment, with_bulk: bool = False) -> Equations:
+    """Gamma = S g S: all that a half-crystal, with surface Green's function g, does to the sites next to it.
+
+    `with_bulk` appends the on-site blocks of the infinite crystal, which the same decimation yields.
+    """
     write = _Writer()
-    diagonal, end, _ = write.decimate(attachment.chain)
+    diagonal, end, middle = write.decimate(attachment.chain)
     touched = sorted({j for _, j in attachment.outward})
     pairs = [(i, j) for i in touched for j in touched]
     green = algebra.resolvent(write, diagonal, end, pairs)
     outward = algebra.product(write, write.matrix(attachment.outward), {pair: green[pair] for pair in pairs})
+    embedding, bulk = (
+        algebra.product(write, outward, write.matrix(attachment.inward)),
+        algebra.resolvent(write, diagonal, middle, []),
+    )
+    first_i = np.unique(attachment.chain.basis_i, return_index=True)[1].tolist() if with_bulk else []
     return write.equations(
-        algebra.product(write, outward, write.matrix(attachment.inward)), _embedded_pairs(attachment), False
+        [embedding[pair] for pair in _embedded_pairs(attachment)] + [bulk[i, i] for i in first_i], False
     )
 
 
@@ -90,7 +98,8 @@ class Network:
                 embedding = {pair: Block(space, slot) for slot, pair in enumerate(_embedded_pairs(attachment))}
                 coupling = algebra.combination(write, coupling, embedding)
         diagonal = [Block(Space.PER_ENERGY, i) for i in range(self.sites)]
-        return write.equations(algebra.resolvent(write, diagonal, coupling, pairs), pairs, summed)
+        green = algebra.resolvent(write, diagonal, coupling, pairs)
+        return write.equations([green[pair] for pair in pairs], summed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +111,8 @@ class JoinedHalves:
     def __call__(self, pairs: Pairs, summed: bool) -> Equations:
         write = _Writer()
         diagonal, _, middle = write.decimate(self.chain)
-        return write.equations(algebra.resolvent(write, diagonal, middle, pairs), pairs, summed)
+        green = algebra.resolvent(write, diagonal, middle, pairs)
+        return write.equations([green[pair] for pair in pairs], summed)
 
 
 Layout = Callable[[Pairs, bool], Equations]  # the blocks g_ij of these pairs, summed over k or not

@@ -15,7 +15,7 @@ from ase_lmtocpa.scf.model import Model
 from ase_lmtocpa.scf.state import State
 from ase_lmtocpa.scf.step import medium_at, scattering_at
 
-CPA_TOLERANCE = 1e-5
+CPA_TOLERANCE = 5e-5
 # By dimension: a mesh's supercell width, in sphere radii, times the broadening that leaves ripples of about 1 %.
 _SMOOTH_SPAN = {2: 0.9, 3: 1.6}
 _WIDEST_SPAN = {2: 600.0, 3: 170.0}

@@ -7,12 +7,14 @@ With f = [1 + Phi (P_Q - coherent P)]^-1 and M = sum_Q c_Q mu_Q f_Q, the configu
 (the matrix form of Eq. 27 in Kudrnovský, Weinberger and Drchal, PRB 44, 6410).
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ase_lmtocpa.arrays import Array
-from ase_lmtocpa.green.equations import Equations
+from ase_lmtocpa.green.medium import Embedding
+from ase_lmtocpa.kernels import lanes
 from ase_lmtocpa.lattice.kpoints import KPoints, Mesh
 from ase_lmtocpa.observables.broadening import broadening
 from ase_lmtocpa.observables.near_axis import Slice, slices, smooth_mesh
@@ -58,8 +60,8 @@ def component_dos(
     return [[kernel.spectrum(np.concatenate(chunks, axis=-1)) for chunks in chunks_n] for chunks_n in greens]
 
 
-def _bloch_traces(part: Slice, equations: Equations, site_n: Array, points: KPoints) -> Array:
-    """tr <G(k)> as `[spin, site, k, z]`."""
+def _bloch_traces(part: Slice, site_n: Array, points: int, greens: Iterable[tuple[int, int, Array]]) -> Array:
+    """tr <G(k)> as `[spin, site, k, z]`, from the medium's blocks `[k, site, a, b]` at each spin and energy."""
     scattering, symmetry = part.scattering, part.state.model.symmetry
     if not len(scattering.alloy.random_o):  # M is then mu, and Phi drops out: any mesh will do for it
         scattering = part.summed_on(_ZONE_CENTRE)
@@ -69,24 +71,35 @@ def _bloch_traces(part: Slice, equations: Equations, site_n: Array, points: KPoi
     local_szo = np.einsum("szqaa->szq", scattering.physical_szqab) @ fraction_oq.T
     local_szo -= np.einsum("szoab,szoab->szo", weight_szoab, scattering.onsite_szoab)
     weight_sznab = symmetry.expand(weight_szoab)[:, :, site_n]
-    trace_snkz = np.empty((len(local_szo), len(site_n), len(points), len(part.offset_z)), dtype=complex)
-    for s, z, _, green_knab in part.medium_on(points).resolved(equations, scattering.coherent_szoab):
-        flat_nkx = green_knab.reshape(len(points), len(site_n), -1).swapaxes(0, 1)
+    trace_snkz = np.empty((len(local_szo), len(site_n), points, len(part.offset_z)), dtype=complex)
+    for s, z, green_knab in greens:
+        flat_nkx = green_knab.reshape(points, len(site_n), -1).swapaxes(0, 1)
         trace_snkz[s, :, :, z] = (flat_nkx @ weight_sznab[s, z].reshape(len(site_n), -1, 1))[..., 0]
     return 2 / len(local_szo) * (trace_snkz + local_szo[..., symmetry.orbit_i[site_n]].swapaxes(1, 2)[:, :, None])
+
+
+def _bulk_greens(embedding: Embedding | None, sites: int, points: int) -> Iterator[tuple[int, int, Array]]:
+    for s, packed_by_energy in enumerate(embedding or []):
+        for z, packed in packed_by_energy.items():
+            yield s, z, lanes.unpack(packed[:, -sites:], points)
 
 
 def spectral_function(
     state: State, k_kv: Array, energy_E: Array, width: float, mesh: Mesh | None, sites: list[Array]
 ) -> list[Array]:
-    """For each part, the spectral function `[spin, site, k, energy]` of its `sites`. `mesh` is for the CPA."""
-    kernel, points = broadening(energy_E, width), KPoints(k_kv, np.ones(len(k_kv)))
-    equations = [
-        part.model.layout(tuple((i, i) for i in site_n.tolist()), False) for part, site_n in zip(parts_of(state), sites)
-    ]
-    cpa_points = _cpa_points(state, width, mesh)
+    """For each part, the spectral function `[spin, site, k, energy]` of its `sites`, which for a substrate are all of
+    them. `mesh` is for the CPA.
+    """
+    kernel, points, model = broadening(energy_E, width), KPoints(k_kv, np.ones(len(k_kv))), state.model
+    equations = model.layout(tuple((i, i) for i in sites[0].tolist()), False)
+    ends = tuple(replace(end, with_bulk=end.substrate is not None) for end in model.ends)
+    on_path = replace(state, model=replace(model, ends=ends))
     traces: list[list[Array]] = [[] for _ in sites]
-    for whole in slices(state, kernel.offset_z, cpa_points, len(points), "Spectral function"):
-        for part, part_equations, site_n, chunks in zip([whole, *whole.substrates()], equations, sites, traces):
-            chunks.append(_bloch_traces(part, part_equations, site_n, points))
+    for whole in slices(state, kernel.offset_z, _cpa_points(state, width, mesh), len(points), "Spectral function"):
+        medium = replace(whole, state=on_path).medium_on(points)
+        own = ((s, z, green) for s, z, _, green in medium.resolved(equations, whole.scattering.coherent_szoab))
+        embeddings = [embedding for embedding, end in zip(medium.embeddings, ends) if end.substrate]
+        greens = [own, *(_bulk_greens(each, len(site_n), len(points)) for each, site_n in zip(embeddings, sites[1:]))]
+        for part, site_n, part_greens, chunks in zip([whole, *whole.substrates()], sites, greens, traces):
+            chunks.append(_bloch_traces(part, site_n, len(points), part_greens))
     return [kernel.spectrum(np.concatenate(chunks, axis=-1)) for chunks in traces]

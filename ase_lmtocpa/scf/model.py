@@ -53,10 +53,11 @@ class End:
     attachment: Attachment
     substrate: State | None
     shift: float
+    with_bulk: bool = False  # whether its embedding also holds the substrate's own k-resolved blocks
 
     @cached_property
     def equations(self) -> Equations:
-        return equations.embedding_equations(self.attachment)
+        return equations.embedding_equations(self.attachment, self.with_bulk)
 
     def vacuum_embedding(self, theory: Theory, grid: Grid, above_barrier_z: Array) -> Embedding:
         parameters = _flat_parameters(theory, tuple(self.half.radius_i.tolist()))
