@@ -331,7 +331,7 @@ class LMTOCPA(Calculator):
     # Files
 
     def _stored_keywords(self) -> dict[str, Any]:
-        return {name: value for name, value in self.todict().items() if name not in ("txt", "threads", "checkpoint")}
+        return {name: value for name, value in self.todict().items() if name not in parameters.OF_ONE_RUN}
 
     def _saved(self) -> storage.Saved:
         return storage.Saved(

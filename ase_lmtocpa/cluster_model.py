@@ -120,9 +120,7 @@ class ClusterLattice:
         i_n, term_n = np.nonzero(self.column.stored(sites.kind_i)[0][:, None] == terms.point_nkx[:, 0, 0])
         position_nkv = self.column.positions(terms.point_nkx)
         target_nkv = sites.position_iv[i_n, None] + (position_nkv - position_nkv[:, :1])[term_n]
-        site_n, offset_nv = cells.nearest(
-            Sites(cells.reduced(sites.cell), sites.position_iv, sites.kind_i), target_nkv.reshape(-1, 3)
-        )
+        site_n, offset_nv = cells.nearest(sites.in_reduced_cell(), target_nkv.reshape(-1, 3))
         whole_n = (np.linalg.norm(offset_nv, axis=1) < 0.1).reshape(target_nkv.shape[:2]).all(axis=1)
         return site_n.reshape(target_nkv.shape[:2])[whole_n], term_n[whole_n]
 

@@ -76,7 +76,7 @@ def _column_fields(near: Neighbourhood, parts: list[State], fields: list[Array],
 
     def taken(index: int) -> tuple[Array, Array]:
         sites = parts[index].model.sites
-        site_n, offset_nv = cells.nearest(replace(sites, cell=cells.reduced(sites.cell)), near.column.position_nv)
+        site_n, offset_nv = cells.nearest(sites.in_reduced_cell(), near.column.position_nv)
         return fields[index][site_n], (np.linalg.norm(offset_nv, axis=1) < 0.1) & (index > 0 or own_i[site_n])
 
     field_nxE, own_n = taken(0)

@@ -106,5 +106,5 @@ def layer_numbers(atoms: Atoms) -> Array:
     sites, _ = read_geometry(atoms)
     if len(sites.cell) == 3:
         raise InputError("a bulk crystal has no layers to count: select its atoms with where=")
-    index_i = layers.layer_indices(Sites(cells.reduced(sites.cell), sites.position_iv, sites.kind_i))
+    index_i = layers.layer_indices(sites.in_reduced_cell())
     return index_i.max() + 1 - index_i

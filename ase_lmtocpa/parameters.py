@@ -44,6 +44,7 @@ _INTEGER_RANGES = {
 CONVERGENCE = {"potential": 5e-5, "density": 1e-4, "energy": 1e-4}  # eV, electrons, eV per site
 LIMITS = {"sites": 1000, "components": 16, "kpts": 4_000_000, "energies": 20_000, "memory": 16.0}  # memory in GB
 AUTOMATIC = {"contour_points": 16, "screening": 0.6, "maxiter": 300}
+OF_ONE_RUN = ("txt", "threads", "checkpoint")  # not stored with results
 WITHOUT_EFFECT = ("txt", "threads", "maxiter", "checkpoint", "limits")  # on a converged result
 DEFAULTS: dict[str, Any] = {
     **{name: choices[0] for name, choices in CHOICES.items()},

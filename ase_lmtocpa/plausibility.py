@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -53,7 +52,7 @@ def check_spheres(sites: Sites, radius_i: Array, compositions: tuple[Composition
 
 def check_magnetic_order(stack: Stack, compositions: tuple[Composition, ...]) -> None:
     lowest = stack.sites.select(stack.given_i & (stack.layer_i == stack.layer_i[stack.given_i].max()))
-    crystal = replace(stack.below.crystal, cell=cells.reduced(stack.below.crystal.cell))
+    crystal = stack.below.crystal.in_reduced_cell()
     below_n = crystal.kind_i[cells.nearest(crystal, lowest.position_iv)[0]]
     if any(are_opposed(compositions[own], compositions[other]) for own, other in zip(lowest.kind_i, below_n)):
         _warn(

@@ -11,16 +11,13 @@ from ase_lmtocpa.lattice.layers import HalfCrystal
 from ase_lmtocpa.results import Results
 from ase_lmtocpa.scf.driver import Step
 from ase_lmtocpa.scf.model import Model
-from ase_lmtocpa.scf.problem import Composition
+from ase_lmtocpa.scf.problem import Composition, element_fractions
 from ase_lmtocpa.scf.solve import NotConverged
 from ase_lmtocpa.system import System
 
 
 def _formula(composition: Composition) -> str:
-    fractions: dict[str, float] = {}
-    for component in composition:
-        fractions[component.symbol] = fractions.get(component.symbol, 0.0) + component.fraction
-    return format_composition(fractions)
+    return format_composition(element_fractions(composition))
 
 
 def _describe_end(end: HalfCrystal, compositions: tuple[Composition, ...]) -> str:

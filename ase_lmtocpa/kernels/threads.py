@@ -16,12 +16,16 @@ _WORTH_A_THREAD = 1_000_000  # complex multiplications per lane: about a millise
 _count: ContextVar[int] = ContextVar("threads", default=1)
 
 
+def processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def default_count() -> int:
     """OMP_NUM_THREADS, or else the processors that this process may use."""
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if setting.isdigit() and int(setting) > 0:
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return processors()
 
 
 @cache

@@ -35,6 +35,9 @@ class Sites:
     def of_kind(self, kind: int) -> "Sites":
         return Sites(self.cell, self.position_iv, np.full(len(self), kind))
 
+    def in_reduced_cell(self) -> "Sites":
+        return Sites(reduced(self.cell), self.position_iv, self.kind_i)
+
     def mirrored(self) -> "Sites":
         return Sites(self.cell * [1, 1, -1], self.position_iv * [1, 1, -1], self.kind_i)
 
@@ -46,6 +49,11 @@ class Sites:
     def measure(self) -> float:
         """The cell's area or volume."""
         return float(np.sqrt(np.linalg.det(self.cell @ self.cell.T)))
+
+    @property
+    def mean_radius(self) -> float:
+        """Of a sphere with a crystal's volume per site."""
+        return float(np.cbrt(3 * self.measure / (4 * np.pi * len(self))))
 
 
 def join(*parts: Sites) -> Sites:

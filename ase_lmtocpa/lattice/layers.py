@@ -64,7 +64,7 @@ class HalfCrystal:
 
     @property
     def mean_radius(self) -> float:
-        return float(np.cbrt(3 * self.crystal.measure / (4 * np.pi * len(self.crystal))))
+        return self.crystal.mean_radius
 
     @property
     def first_site(self) -> int:

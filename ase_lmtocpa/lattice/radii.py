@@ -30,12 +30,10 @@ def voronoi_radii(sites: Sites, count: int, mean_radius: float) -> Array:
 
 
 def crystal_radii(crystal: Sites) -> Array:
-    mean_radius = np.cbrt(3 * crystal.measure / (4 * np.pi * len(crystal)))
+    mean_radius = crystal.mean_radius
     if len(crystal) == 1:
         return np.array([mean_radius])
-    return voronoi_radii(
-        Sites(cells.reduced(crystal.cell), crystal.position_iv, crystal.kind_i), len(crystal), mean_radius
-    )
+    return voronoi_radii(crystal.in_reduced_cell(), len(crystal), mean_radius)
 
 
 def largest_overlap(sites: Sites, radius_i: Array) -> float:

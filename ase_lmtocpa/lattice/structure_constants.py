@@ -5,7 +5,7 @@ The canonical constants between harmonic a at the origin and b at d, with l = l_
     S0 = (-1)^(l_b+1) 8 pi (2l-1)!! / ((2l_a-1)!! (2l_b-1)!!) s^(l_a+1/2) s'^(l_b+1/2) sum_m C(L,a,b) Y_L(d) / d^(l+1).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -64,8 +64,8 @@ def screened(lmax: int, position_nv: Array, radius_n: Array) -> Array:
 
 def _neighbour_distances(crystal: Sites, reach: float) -> Array:
     """All distances up to `reach`, sorted, in mean sphere radii."""
-    radius = np.cbrt(3 * crystal.measure / (4 * np.pi * len(crystal)))
-    found = cells.neighbours(replace(crystal, cell=cells.reduced(crystal.cell)), crystal.position_iv, reach * radius)
+    radius = crystal.mean_radius
+    found = cells.neighbours(crystal.in_reduced_cell(), crystal.position_iv, reach * radius)
     return np.sort(np.concatenate([np.linalg.norm(vector_nv[1:], axis=1) for _, vector_nv in found])) / radius
 
 

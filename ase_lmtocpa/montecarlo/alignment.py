@@ -45,7 +45,7 @@ def _lattice_sites(column: Column, given: Sites) -> Sites:
     else:
         periods = int(np.ptp(given.z_i) / abs(column.step_v[2])) + 1 if column.period else 0
         sites = slab_sites(column, int(column.layers(np.array(len(column) - 1 + periods * column.period))))
-    return Sites(cells.reduced(sites.cell), sites.position_iv, sites.kind_i)
+    return sites.in_reduced_cell()
 
 
 def _congruent_cells(cell: Array, lattice_cell: Array) -> list[Array]:

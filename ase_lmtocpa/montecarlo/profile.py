@@ -13,20 +13,17 @@ from ase_lmtocpa.montecarlo.samples import Samples
 from ase_lmtocpa.montecarlo.supercell import Supercell, bulk_sites, checked_column, repeated
 from ase_lmtocpa.parameters import whole_number
 from ase_lmtocpa.progress import progress_bar
-from ase_lmtocpa.thermodynamics.mean_field import thermal_energy
+from ase_lmtocpa.thermodynamics.mean_field import substrate_fractions, thermal_energy
 
 _FEWEST_BULK_SITES = 1000
 
 
 def _bulk_composition(interactions: Interactions) -> Array:
-    column, fraction_nx = checked_column(interactions), interactions._lattice.fraction_nx
-    if column.is_bulk or not column.period:
-        raise InputError("a profile needs the interactions of the surface of a semi-infinite crystal")
-    if np.ptp(fraction_nx[-column.period :], axis=0).max() > 1e-9 or np.count_nonzero(fraction_nx[-1]) < 2:
-        raise InputError("a profile needs a substrate whose sites all hold the same random alloy")
-    if fraction_nx[:, fraction_nx[-1] == 0].any():
+    checked_column(interactions)
+    bulk_x = substrate_fractions(interactions)
+    if interactions._lattice.fraction_nx[:, bulk_x == 0].any():
         raise InputError("the slab holds an element that the substrate lacks, so it has no equilibrium with the bulk")
-    return fraction_nx[-1]
+    return bulk_x
 
 
 def _buffer_layers(interactions: Interactions) -> int:

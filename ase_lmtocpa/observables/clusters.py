@@ -70,7 +70,7 @@ class Neighbourhood:
     def sites(self, point_x: Array) -> Array:
         """The state's site at each point."""
         sites = self.state.model.sites
-        sites = Sites(cells.reduced(sites.cell), sites.position_iv, sites.kind_i)
+        sites = sites.in_reduced_cell()
         return cells.nearest(sites, self.column.positions(point_x).reshape(-1, 3))[0].reshape(point_x.shape[:-1])
 
     @cached_property

@@ -20,6 +20,7 @@ from ase_lmtocpa import __version__
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.formula import format_composition
 from ase_lmtocpa.occupancy import get_occupancy, with_occupancy
+from ase_lmtocpa.parameters import OF_ONE_RUN
 from ase_lmtocpa.plain_atoms import atoms_from_dict
 from ase_lmtocpa.scan.cases import Case, mean_composition
 from ase_lmtocpa.scan.outcomes import Outcome, attach_calculator
@@ -27,7 +28,6 @@ from ase_lmtocpa.scan.outcomes import Outcome, attach_calculator
 PathLike = str | os.PathLike[str]
 
 _SEARCHABLE = ("error", "geometry", "iterations", "fermi_level", "work_function", "surface_energy")
-_OF_ONE_RUN = ("txt", "threads", "checkpoint")  # keywords that a loaded calculator should not inherit
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def prepare(path: Path) -> dict[str, Entry]:
 def record(path: Path, case: Case, outcome: Outcome) -> Entry:
     """Add the case, or replace its failed row. A result that another scan has stored meanwhile is kept."""
     atoms = atoms_from_dict(case.structure) if case.structure else Atoms()
-    keywords = {name: value for name, value in case.keywords.items() if name not in _OF_ONE_RUN}
+    keywords = {name: value for name, value in case.keywords.items() if name not in OF_ONE_RUN}
     attach_calculator(atoms, keywords, outcome)
     data = {"name": case.name, "occupancy": case.structure.get("occupancy", []), "keywords": keywords}
     data |= outcome | {"version": __version__}

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import IO, Any, cast
 
 from ase_lmtocpa.errors import InputError
+from ase_lmtocpa.kernels.threads import processors
 from ase_lmtocpa.parameters import whole_number
 from ase_lmtocpa.scan.cases import Case
 from ase_lmtocpa.scan.outcomes import Outcome, compute
@@ -48,7 +49,7 @@ def pool_of(executor: Any, workers: int | None, threads: int) -> Iterator[Pool]:
     """Local processes end with the context; an executor or a client is the user's, and stays open."""
     count = None if workers is None else whole_number("workers", workers, 1, 10**6)
     if executor is None:
-        local_count = count or max(1, _processors() // threads)
+        local_count = count or max(1, processors() // threads)
         with closing(_LocalProcesses(local_count)) as processes:
             yield Pool(processes.submit, lambda: local_count)
     elif hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):  # a Dask client, without importing Dask
@@ -59,10 +60,6 @@ def pool_of(executor: Any, workers: int | None, threads: int) -> Iterator[Pool]:
         yield Pool(lambda case: executor.submit(compute, case), lambda: size)
     else:
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r:.80}")
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Process:

@@ -30,6 +30,14 @@ Composition = tuple[Component, ...]
 VACUUM: Composition = (Component("X", 0, 1.0),)
 
 
+def element_fractions(composition: Composition) -> dict[str, float]:
+    """With the two directions of a local moment added up."""
+    fractions: dict[str, float] = {}
+    for component in composition:
+        fractions[component.symbol] = fractions.get(component.symbol, 0.0) + component.fraction
+    return fractions
+
+
 class Residuals(NamedTuple):
     """How far a step is from self-consistency."""
 

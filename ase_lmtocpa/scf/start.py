@@ -42,7 +42,7 @@ class Seed:
 
     def twins(self, position_nv: Array) -> tuple[Array, Array]:
         """The nearest sites, and how far they are."""
-        site_n, offset_nv = cells.nearest(replace(self.sites, cell=cells.reduced(self.sites.cell)), position_nv)
+        site_n, offset_nv = cells.nearest(self.sites.in_reduced_cell(), position_nv)
         return site_n, np.linalg.norm(offset_nv, axis=1)
 
 

@@ -43,7 +43,7 @@ def _bulk_interactor(model: Model, bulk: Scattering) -> Array:
     """The homogeneous approximation: each random site takes the interactor of the nearest site of the ideal crystal."""
     crystal = model.ends[0].half.crystal
     positions = model.sites.position_iv[model.symmetry.site_o[model.alloy.random_o]]
-    twin_n = cells.nearest(replace(crystal, cell=cells.reduced(crystal.cell)), positions)[0]
+    twin_n = cells.nearest(crystal.in_reduced_cell(), positions)[0]
     interactor_sznab = bulk.medium.symmetry.expand(bulk.interactor_szoab)[:, :, twin_n]
     return np.broadcast_to(interactor_sznab, (model.spins, *interactor_sznab.shape[1:]))
 

@@ -19,17 +19,23 @@ def thermal_energy(temperature: float) -> float:
     return kB * temperature
 
 
+def substrate_fractions(interactions: Interactions) -> Array:
+    """The concentrations of the random alloy that a profile is in equilibrium with."""
+    column, fraction_nx = interactions._lattice.column, interactions._lattice.fraction_nx
+    if column.is_bulk or not column.period:
+        raise InputError("a profile needs the interactions of the surface of a semi-infinite crystal")
+    if np.ptp(fraction_nx[-column.period :], axis=0).max() > 1e-9 or np.count_nonzero(fraction_nx[-1]) < 2:
+        raise InputError("a profile needs a substrate whose sites all hold the same random alloy")
+    return fraction_nx[-1]
+
+
 def site_profile(interactions: Interactions, temperature: float, layers: int) -> Array:
     """Concentrations `[site, species]` of the column's sites down to that layer; deeper ones keep theirs.
 
     Each site obeys dE/dc + kT ln c = the same in the bulk. The damped iteration descends the free energy.
     """
-    lattice, column, kt = interactions._lattice, interactions._lattice.column, thermal_energy(temperature)
-    if column.is_bulk or not column.period:
-        raise InputError("a profile needs the interactions of the surface of a semi-infinite crystal")
-    bulk_x = lattice.fraction_nx[-1]
-    if np.ptp(lattice.fraction_nx[-column.period :], axis=0).max() > 1e-9 or np.count_nonzero(bulk_x) < 2:
-        raise InputError("a profile needs a substrate whose sites all hold the same random alloy")
+    column, kt = interactions._lattice.column, thermal_energy(temperature)
+    bulk_x = substrate_fractions(interactions)
     model = interactions._hamiltonian(column.sites(column.down_to(layers)))
     free_ix = model.held_ix & (bulk_x > 0)
     if (model.fraction_ix[:, bulk_x == 0] > 0).any():

@@ -1,7 +1,5 @@
 """Segregation to the surface of a semi-infinite alloy."""
 
-from dataclasses import replace
-
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import SCFError
@@ -46,9 +44,7 @@ def segregation_energy(slab: Atoms, solute: str, layer: int = 1) -> float:
     state, site_n = solution.state, system.site_of_atom[members]
     bulk = state.model.ends[0].substrate
     assert bulk is not None
-    twin_n = cells.nearest(
-        replace(bulk.model.sites, cell=cells.reduced(bulk.model.sites.cell)), state.model.sites.position_iv[site_n]
-    )[0]
+    twin_n = cells.nearest(bulk.model.sites.in_reduced_cell(), state.model.sites.position_iv[site_n])[0]
     with calculator._engine():
         in_layer_nx = site_fields(state, species, site_n, solution.history)[site_n, :, 0]
         difference_nx = in_layer_nx - site_fields(bulk, species, twin_n)[twin_n, :, 0]

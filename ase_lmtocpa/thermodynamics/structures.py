@@ -11,6 +11,7 @@ from ase_lmtocpa.calculator import LMTOCPA
 from ase_lmtocpa.errors import InputError
 from ase_lmtocpa.lattice.stack import Stack
 from ase_lmtocpa.occupancy import get_occupancy, with_occupancy
+from ase_lmtocpa.scf.problem import element_fractions
 from ase_lmtocpa.system import System, describe
 
 
@@ -56,9 +57,8 @@ def with_impurities(atoms: Atoms, symbols: Iterable[str]) -> Atoms:
 def random_substrate(system: System, purpose: str) -> tuple[Atoms, dict[str, float]]:
     """The crystal under a surface and its composition, which must be one random alloy."""
     assert isinstance(system.problem.geometry, Stack)
-    crystal, composition = system.problem.geometry.below.crystal, dict[str, float]()
-    for component in system.problem.compositions[crystal.kind_i[0]]:
-        composition[component.symbol] = composition.get(component.symbol, 0.0) + component.fraction
+    crystal = system.problem.geometry.below.crystal
+    composition = element_fractions(system.problem.compositions[crystal.kind_i[0]])
     if len(set(crystal.kind_i)) > 1 or np.count_nonzero(list(composition.values())) < 2:
         raise InputError(f"{purpose} needs a substrate whose sites all hold the same random alloy")
     named = dict.fromkeys([symbol for occupancy in system.occupancies for symbol in occupancy] + list(composition))
